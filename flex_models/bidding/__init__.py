@@ -1,0 +1,1 @@
+"""The bidding problem, its solvers and the strategies."""

@@ -1,0 +1,154 @@
+"""The paper's strategy, gate by gate."""
+
+from dataclasses import replace
+from typing import Any
+
+from flex_models.bidding.awards import Commitment, capacity_revenue_eur, commitments, request_cost_eur_per_mwh
+from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Tender
+from flex_models.bidding.exact import solve_exact
+from flex_models.bidding.paper_inputs import PaperInputs
+from flex_models.bidding.problem import OUTCOMES, Bid, Block, BlockSolution, Market, Menu, Price, Problem, Solution
+from flex_models.bidding.situation import Situation
+from flex_models.bidding.solve import solve
+from flex_models.market.calendar import DIRECTIONS, Product
+
+
+class PaperStrategy:
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self.inputs = PaperInputs(situation)
+
+    def tender(self) -> Tender:
+        problem = self.tender_problem()
+        solution = self._solve(problem)
+        bids = [
+            self._capacity_bid(Product(direction, number), bid, block)
+            for number, block in enumerate(solution.blocks)
+            for direction, bid in zip(DIRECTIONS, (block.positive, block.negative), strict=True)
+            if bid.mw
+        ]
+
+        def cost_eur(markets: frozenset[Market]) -> float:
+            return solve_exact(replace(problem, markets=markets)).expected_cost_eur
+
+        day_ahead_only, without_balancing = cost_eur(frozenset()), cost_eur(problem.markets - {"balancing"})
+        return Tender(
+            bids=tuple(bids),
+            expected=Expectation(
+                day_ahead_only_eur=day_ahead_only,
+                intraday_saving_eur=day_ahead_only - without_balancing,
+                balancing_saving_eur=without_balancing - solution.expected_cost_eur,
+            ),
+            deliveries_mw=tuple(_deliveries_mw(block, t) for block in solution.blocks for t in block.positions),
+            **self._provenance(solution),
+        )
+
+    def orders(self, awards: Awards) -> Orders:
+        situation, rules = self.situation, self.situation.rules
+        held, shortfalls = commitments(situation, awards)
+        problem = self._held_problem(held)
+        solution = self._solve(problem)
+        periods = []
+        for t, (block, option) in enumerate(zip(solution.blocks, problem.options, strict=True)):
+            position = block.positions[t]["both"]
+            min_mw, max_mw = situation.curves.range_mw(t)
+            periods.append(
+                Order(
+                    start=situation.starts[t],
+                    minutes=rules.period_minutes,
+                    day_ahead_mw=position.day_ahead_mw,
+                    intraday_sell_mw=position.intraday_sell_mw,
+                    intraday_buy_mw=position.intraday_buy_mw,
+                    positive_mw=block.positive.mw,
+                    negative_mw=block.negative.mw,
+                    min_mw=min_mw,
+                    max_mw=max_mw,
+                    marginal_cost=round(option.marginal_cost, 2),
+                    price_forecast=option.start_price,
+                    curve=tuple(
+                        (limit, position.day_ahead_mw)
+                        for limit in (rules.day_ahead_min_price, rules.day_ahead_max_price)
+                    ),
+                )
+            )
+        return Orders(
+            awards=awards,
+            periods=tuple(periods),
+            expected_cost_eur=solution.expected_cost_eur - capacity_revenue_eur(situation, awards),
+            shortfalls=shortfalls,
+            **self._provenance(solution),
+        )
+
+    def tender_problem(self) -> Problem:
+        situation, menu = self.situation, self.inputs.menu
+        blocks = [
+            Block(periods, menu(number, "positive"), menu(number, "negative"), situation.request_step)
+            for number, periods in enumerate(situation.blocks)
+        ]
+        return self._problem(blocks, frozenset(situation.site.bidding.markets))
+
+    def _held_problem(self, held: list[Commitment]) -> Problem:
+        """With the awards fixed, each period is a block of its own."""
+        blocks = []
+        for t, commitment in enumerate(held):
+            up, down = map(Menu.awarded, self._held_bids(t, commitment))
+            step = commitment.request_step if self.situation.site.bidding.solver == "exact" else 0
+            blocks.append(Block((t,), up, down, step))
+        return self._problem(blocks, frozenset({"balancing", *self.situation.site.bidding.markets}))
+
+    def _held_bids(self, period: int, commitment: Commitment) -> tuple[Bid, Bid]:
+        reserves = [commitment.of(direction) for direction in DIRECTIONS]
+        shares = [
+            self.inputs.request_probability(period, direction, reserve.energy_price) if reserve.mw else 0.0
+            for direction, reserve in zip(DIRECTIONS, reserves, strict=True)
+        ]
+        # An award must be held even if the two directions' estimates add up to more than all the time.
+        up, down = (
+            Bid(reserve.mw, energy=Price(reserve.energy_price, share / max(sum(shares), 1.0)))
+            for reserve, share in zip(reserves, shares, strict=True)
+        )
+        return up, down
+
+    def _problem(self, blocks: list[Block], markets: frozenset[Market]) -> Problem:
+        situation = self.situation
+        return Problem(situation.curves, situation.period_hours, self.inputs.options, tuple(blocks), markets)
+
+    def _solve(self, problem: Problem) -> Solution:
+        bidding = self.situation.site.bidding
+        solution = solve(problem, bidding.solver, bidding.time_limit_s, bidding.gap)
+        if solution.status != "optimal":
+            self.situation.warn(f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound")
+        return solution
+
+    def _capacity_bid(self, product: Product, bid: Bid, block: BlockSolution) -> CapacityBid:
+        situation, energy_price = self.situation, bid.energy.eur
+        if not situation.has_energy_history:
+            requested_mw = bid.mw if product.direction == "positive" else -bid.mw
+            cost = max(
+                request_cost_eur_per_mwh(situation, t, mw, requested_mw)
+                for t, positions in block.positions.items()
+                for mw in (positions["both"].low_mw, positions["both"].high_mw)
+            )
+            energy_price = situation.rules.energy_price(cost)
+        return CapacityBid(
+            product=product.name,
+            mw=bid.mw,
+            capacity_price=bid.capacity.eur,
+            energy_price=energy_price,
+            acceptance_probability=bid.capacity.probability,
+            request_probability=bid.energy.probability,
+        )
+
+    def _provenance(self, solution: Solution) -> dict[str, Any]:
+        solver = {"solver": solution.solver, "solver_status": solution.status, "solver_gap": solution.gap}
+        return self.situation.provenance() | solver
+
+
+def _deliveries_mw(block: BlockSolution, period: int) -> tuple[float, ...]:
+    deliveries = {
+        round(mw + request, 6)
+        for outcome, position in block.positions[period].items()
+        for mw in (position.low_mw, position.high_mw)
+        for request in (0, block.positive.mw * OUTCOMES[outcome][0], -block.negative.mw * OUTCOMES[outcome][1])
+    }
+    return tuple(sorted(deliveries))

@@ -1,0 +1,85 @@
+"""The paper's market inputs for one delivery day."""
+
+from functools import cached_property
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.options import IntradayOption, fewest_steps
+from flex_models.bidding.problem import NO_PRICE, Menu, Price
+from flex_models.bidding.situation import Situation
+from flex_models.forecast import cluster_statistics as statistics
+from flex_models.forecast.cluster_statistics import PriceCurve
+from flex_models.forecast.clusters import CLUSTERS, Clusters, block_clusters, hourly_clusters
+from flex_models.forecast.simple_price import simple_price_forecast
+from flex_models.market.calendar import DIRECTIONS, Direction
+
+
+class PaperInputs:
+    def __init__(self, situation: Situation) -> None:
+        situation.check_inputs()
+        self.situation = situation
+
+    @cached_property
+    def hourly_clusters(self) -> Clusters:
+        return hourly_clusters(self.situation.fundamentals)
+
+    @cached_property
+    def block_clusters(self) -> Clusters:
+        return block_clusters(self.situation.fundamentals)
+
+    @cached_property
+    def drift_and_volatility(self) -> Floats:
+        """Per hourly cluster."""
+        situation = self.situation
+        if not situation.trades("intraday"):
+            return np.zeros((CLUSTERS, 2))
+        return statistics.drift_and_volatility(situation.known, self.hourly_clusters, situation.quarters_per_period)
+
+    @cached_property
+    def price_forecast(self) -> Floats:
+        situation = self.situation
+        forecast = situation.per_period(simple_price_forecast(situation.known, situation.fundamentals))
+        return forecast.clip(situation.rules.day_ahead_min_price, situation.rules.day_ahead_max_price).round(2)
+
+    @cached_property
+    def options(self) -> tuple[IntradayOption, ...]:
+        return self.options_at(self.price_forecast)
+
+    def options_at(self, start_prices: Floats) -> tuple[IntradayOption, ...]:
+        options = []
+        for period, price in enumerate(start_prices.tolist()):
+            drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.hourly_clusters)].tolist()
+            volatility = round(volatility, 9)
+            steps = max(self.situation.site.bidding.trading_steps, fewest_steps(drift, volatility))
+            options.append(
+                IntradayOption(price, drift, volatility, self.situation.curves.marginal_cost(period)[0], steps)
+            )
+        return tuple(options)
+
+    def cluster_of(self, period: int, clusters: Clusters) -> int:
+        return int(clusters.labels[self.situation.known.grid.today][period * self.situation.quarters_per_period])
+
+    def menu(self, block: int, direction: Direction) -> Menu:
+        situation = self.situation
+        if not situation.trades("balancing"):
+            return Menu()
+        cluster, rules = self.cluster_of(situation.blocks[block][0], self.block_clusters), situation.rules
+        capacity = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
+        energy: tuple[Price, ...] = (NO_PRICE,)
+        if situation.has_energy_history:
+            energy = statistics.energy_offers(self._request_curves[direction][cluster], rules)
+        return Menu(capacity, energy, rules.min_bid_mw, situation.site.bidding.max_balancing_mw)
+
+    def request_probability(self, period: int, direction: Direction, energy_price: float) -> float:
+        if not self.situation.has_energy_history:
+            return 0.0
+        return self._request_curves[direction][self.cluster_of(period, self.block_clusters)].probability(energy_price)
+
+    @cached_property
+    def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
+        return {d: statistics.acceptance_curves(self.situation.known, self.block_clusters, d) for d in DIRECTIONS}
+
+    @cached_property
+    def _request_curves(self) -> dict[Direction, list[PriceCurve]]:
+        return {d: statistics.request_curves(self.situation.known, self.block_clusters, d) for d in DIRECTIONS}

@@ -1,0 +1,189 @@
+"""A delivery day as one gate sees it: all that a strategy may ask, worked out on first use."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.errors import FlexbidError
+from flex_models.forecast.demand import DayDemand, day_demand
+from flex_models.forecast.fundamentals import FROM_HISTORY, STAND_IN, Fundamentals, fundamentals
+from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
+from flex_models.market.history import HISTORY_DAYS, Known, mean_over
+from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
+from flex_models.plant.curves import CostCurves, Operation, cost_curves
+from flex_models.plant.units import Demand
+from flex_models.site import Site
+
+SYNTHETIC = "synthetic"  # the origin of the demo's market
+_FEWEST_DAYS = 20  # what is left of four weeks after publication delays and a few gaps
+_FEWEST_ENERGY_DAYS = 5
+_STALE_AFTER_DAYS = 5
+_USELESS_AFTER_DAYS = 31
+
+
+class Situation:
+    def __init__(self, site: Site, known: Known) -> None:
+        self.site = site
+        self.known = known
+        self.day = known.grid.day
+        self.rules = site.rules_on(self.day)
+        self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
+        self.period_hours = self.rules.period_minutes / 60
+        self.quarters_per_period = self.rules.period_minutes // QUARTER_MINUTES
+        self.inputs: dict[str, str] = {}  # where each input came from
+        self._warnings: dict[str, None] = {}
+        if any(SYNTHETIC in origins for origins in known.origins.values()):
+            self.warn("The market data is synthetic")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About every input that has been asked for so far."""
+        return tuple(self._warnings)
+
+    def provenance(self) -> dict[str, Any]:
+        return {"inputs": dict(self.inputs), "warnings": self.warnings}
+
+    def warn(self, *warnings: str) -> None:
+        self._warnings.update(dict.fromkeys(warnings))
+
+    def per_period(self, per_quarter: Floats) -> Floats:
+        return mean_over(per_quarter, self.quarters_per_period)
+
+    @cached_property
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The periods of each aFRR block."""
+        numbers = [block_number(start) for start in self.starts]
+        return [tuple(t for t, number in enumerate(numbers) if number == block) for block in range(BLOCKS_PER_DAY)]
+
+    @cached_property
+    def demand(self) -> DayDemand:
+        demand = day_demand(self.known, self.site.plant)
+        self.inputs["demand"] = demand.source
+        self.warn(*demand.warnings)
+        return demand
+
+    @cached_property
+    def fuel_eur_per_mwh(self) -> float:
+        """From the newest gas and CO2 prices that are known."""
+        fuel = self.site.fuel
+        gas = fuel.gas_price_eur_per_mwh
+        if gas is None:
+            self._require_recent(GAS, ", or set fuel.gas_price_eur_per_mwh in the site file")
+            gas = self._newest(GAS)
+        has_co2 = self._age_days(CO2) <= _USELESS_AFTER_DAYS
+        co2 = self._newest(CO2) if has_co2 else fuel.co2_price_eur_per_t
+        self.inputs["fuel"] = (
+            f"gas at {gas:g} EUR/MWh ({'hub' if fuel.gas_price_eur_per_mwh is None else 'site file'}), "
+            f"CO2 at {co2:g} EUR/t ({'market' if has_co2 else 'site file'})"
+        )
+        return gas + fuel.co2_t_per_mwh * co2 + fuel.surcharge_eur_per_mwh
+
+    @cached_property
+    def curves(self) -> CostCurves:
+        grid, length = self.site.grid, timedelta(hours=self.period_hours)
+        operations = [
+            Operation(
+                label=time_label(start),
+                plant=self.site.plant_during(start, length),
+                demand=Demand(*demand_mw),
+                gas_eur_per_mwh=self.fuel_eur_per_mwh,
+                import_fee_eur_per_mwh=grid.import_fee_eur_per_mwh,
+                max_import_mw=grid.max_import_mw,
+                max_export_mw=grid.max_export_mw,
+            )
+            for start, demand_mw in zip(self.starts, self.per_period(self.demand.mw).round(4).T.tolist(), strict=True)
+        ]
+        return cost_curves(operations, self.site.bidding.tick_mw)
+
+    @cached_property
+    def fundamentals(self) -> Fundamentals:
+        self.require_history(FUNDAMENTALS)
+        result = fundamentals(self.known)
+        self.inputs.update(result.sources)
+        self.warn(*result.warnings)
+        if STAND_IN in result.sources.values():
+            self.warn("The TSOs' forecasts, published after this run, stand in for a vendor's; --strict forbids that")
+        if estimated := [name.split("_")[0] for name, source in result.sources.items() if source == FROM_HISTORY]:
+            self.warn(f"The day's forecast of {', '.join(estimated)} is {FROM_HISTORY}")
+        return result
+
+    @cached_property
+    def has_energy_history(self) -> bool:
+        known = all(
+            self.known.days_known(name) >= _FEWEST_ENERGY_DAYS and self._age_days(name) <= _USELESS_AFTER_DAYS
+            for name in ENERGY.values()
+        )
+        if known:
+            self.require_history(ENERGY.values(), _FEWEST_ENERGY_DAYS)
+        else:
+            self.warn(
+                "There is no recent history of aFRR energy prices: energy is bid at the cost of being requested, "
+                "and no revenue from it is counted"
+            )
+        return known
+
+    @cached_property
+    def day_ahead_prices(self) -> Floats:
+        """The auction's result, per period."""
+        prices = self.per_period(self.known.today(DAY_AHEAD))
+        if np.isnan(prices).any():
+            first = time_label(self.starts[int(np.isnan(prices).argmax())])
+            raise FlexbidError(f"{DAY_AHEAD} is not known for {first}: fetch or import it once the auction has cleared")
+        return prices
+
+    def trades(self, market: str) -> bool:
+        return market in self.site.bidding.markets
+
+    @property
+    def request_step(self) -> int:
+        return int(self.site.bidding.follow_partial_requests)
+
+    def check_inputs(self) -> None:
+        """Raise unless the inputs are plausible, and complete enough to bid on."""
+        self._require_plausible()
+        markets = [INTRADAY] * self.trades("intraday") + list(CAPACITY.values()) * self.trades("balancing")
+        self.require_history([DAY_AHEAD, *markets])
+        _ = self.fundamentals, self.demand, self.fuel_eur_per_mwh, self.trades("balancing") and self.has_energy_history
+        if len(indices := self.known.origins[INTRADAY] & {"ID1", "ID-AEP"}) > 1 and self.trades("intraday"):
+            self.warn(f"The intraday history mixes two indices, {' and '.join(sorted(indices))}; ID-AEP is spikier")
+
+    def require_history(self, names: Iterable[str], fewest_days: int = _FEWEST_DAYS) -> None:
+        for name in names:
+            if (days := self.known.days_known(name)) < fewest_days:
+                raise FlexbidError(
+                    f"too little history for {self.day}: {name} is known for {days} days of the year before, and "
+                    "about four weeks are needed; fetch or import more"
+                )
+            self._require_recent(name)
+
+    def _require_plausible(self) -> None:
+        for name, values in self.known.values.items():
+            if (faults := SERIES[name].implausible(values)).any():
+                day = self.known.grid.days[self.known.grid.day_number[faults.argmax()]]
+                raise FlexbidError(f"{day}: {SERIES[name].complaint(values[faults][0])}")
+        # Some services answer with zeros for prices that are not out yet.
+        for day, prices in zip(self.known.grid.days[-2:], self.known.by_day(DAY_AHEAD)[-2:], strict=True):
+            if (prices == 0).all():
+                raise FlexbidError(f"{DAY_AHEAD} is zero for all of {day}: import the real prices")
+
+    def _require_recent(self, name: str, other_remedy: str = "") -> None:
+        age = self._age_days(name)
+        if age > _USELESS_AFTER_DAYS:
+            raise FlexbidError(
+                f"{name} has a gap over the {_USELESS_AFTER_DAYS} days before {self.day}: "
+                f"fetch or import it{other_remedy}"
+            )
+        if age > _STALE_AFTER_DAYS:
+            self.warn(f"{name} is stale: its newest value is from {self.known.grid.days[-1 - age]}")
+
+    def _age_days(self, name: str) -> int:
+        days = self.known.grid.day_number[~np.isnan(self.known.values[name])]
+        return HISTORY_DAYS - (int(days[-1]) if len(days) else -1)
+
+    def _newest(self, name: str) -> float:
+        values = self.known.values[name]
+        return float(values[~np.isnan(values)][-1])

@@ -1,0 +1,15 @@
+"""One entry to both solvers."""
+
+from flex_models.bidding.exact import solve_exact
+from flex_models.bidding.milp import solve_milp
+from flex_models.bidding.problem import Problem, Solution, Solver
+
+DEFAULT_TIME_LIMIT_S = 300.0
+DEFAULT_GAP = 0.0
+
+
+def solve(
+    problem: Problem, solver: Solver = "exact", time_limit_s: float = DEFAULT_TIME_LIMIT_S, gap: float = DEFAULT_GAP
+) -> Solution:
+    """The time limit and the relative gap bind the MILP; the exact solver's work is bounded by the input limits."""
+    return solve_exact(problem) if solver == "exact" else solve_milp(problem, time_limit_s, gap)

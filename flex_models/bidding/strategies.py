@@ -1,0 +1,27 @@
+"""The strategies, by name."""
+
+from typing import Protocol
+
+from flex_models.bidding.bids import Awards, Orders, Tender
+from flex_models.bidding.paper import PaperStrategy
+from flex_models.bidding.situation import Situation
+from flex_models.site import Site, StrategyName
+
+
+class Strategy(Protocol):
+    """Made anew for each gate, from what is known there."""
+
+    situation: Situation
+
+    def tender(self) -> Tender: ...
+
+    def orders(self, awards: Awards) -> Orders: ...
+
+
+def with_strategy(site: Site, name: StrategyName | None) -> Site:
+    name = name or site.bidding.strategy
+    return site.with_bidding(strategy=name, markets=() if name == "day-ahead-only" else site.bidding.markets)
+
+
+def strategy_for(situation: Situation) -> Strategy:
+    return PaperStrategy(situation)

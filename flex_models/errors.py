@@ -1,0 +1,5 @@
+"""The error that users see."""
+
+
+class FlexbidError(Exception):
+    """Something the user can mend. The message names the place and the cause, and is shown without a traceback."""

@@ -1,0 +1,1 @@
+"""Market inputs, fitted on what was known at a gate."""

@@ -1,0 +1,78 @@
+"""The site's demand on the delivery day: its own plan, else a forecast from its history, else an example."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flex_models.arrays import Floats, Ints
+from flex_models.errors import FlexbidError
+from flex_models.forecast.profiles import similar_days_mean
+from flex_models.market.calendar import QUARTER_MINUTES, period_starts, time_label
+from flex_models.market.history import Known
+from flex_models.market.holidays import WORKDAY, day_types
+from flex_models.market.series import DEMAND
+from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
+
+PLAN = "the site's own plan"
+FORECAST = "a forecast from the site's recent days of the same type"
+EXAMPLE = "an example"
+
+_PAPER_PLANT_MW = (9.9, 22.5, 14.0)  # the most electricity, heat and cooling, for which the example is sized
+
+
+@dataclass(frozen=True)
+class DayDemand:
+    mw: Floats  # [product, quarter hour]
+    source: str
+    warnings: tuple[str, ...] = ()
+
+
+def day_demand(known: Known, plant: Plant) -> DayDemand:
+    grid = known.grid
+    slots, types = grid.slot[grid.today], day_types(grid.days)
+    if all(np.isnan(known.values[name]).all() for name in DEMAND):
+        sizes = [max(output_range_mw(plant, product)[1], 0.0) for product in PRODUCTS]
+        example = example_demand_mw(np.full(len(slots), grid.day.timetuple().tm_yday), slots // 4, types[-1:])
+        scaled = example * (np.array(sizes) / _PAPER_PLANT_MW)[:, None]
+        return DayDemand(scaled, EXAMPLE, ("The demand is an EXAMPLE, not this site's: do not send these bids",))
+
+    rows, warnings, source = [], [], PLAN
+    for name, product in zip(DEMAND, PRODUCTS, strict=True):
+        today = known.today(name)
+        missing = np.isnan(today)
+        if np.isnan(known.values[name]).all():
+            if product == "electricity" or output_range_mw(plant, product) != (0.0, 0.0):
+                raise FlexbidError(f"{name}: nothing is stored; import it, as zeros if the site has no such demand")
+            today = np.zeros(len(slots))
+        elif missing.any():
+            _refuse_holes(name, missing, known)
+            today = np.where(missing, similar_days_mean(known.by_day(name), types, half_life_days=2)[-1, slots], today)
+            if np.isnan(today).any():
+                raise FlexbidError(
+                    f"{name}: {_first(np.isnan(today), known)} is missing, with no history to forecast it"
+                )
+            source = FORECAST
+            warnings.append(f"{name}: {missing.sum() / 4:g} h have no plan, and use {FORECAST}")
+        rows.append(today)
+    return DayDemand(np.array(rows), source, tuple(warnings))
+
+
+def example_demand_mw(day_of_year: Ints, hour: Ints, day_type: Ints) -> Floats:
+    """An assumed industrial park for the paper's plant: [product, time]."""
+    winter = np.cos(2 * np.pi * (day_of_year - 20) / 365)
+    shift = np.clip(np.sin(np.pi * (hour - 4) / 17), 0, None) * np.where(day_type == WORKDAY, 1.0, 0.35)
+    electricity = 4.5 + 0.2 * winter + 2.2 * shift
+    heat = 4.2 + 1.9 * winter + 0.9 * shift
+    cooling = 2.9 - 1.2 * winter + 1.0 * shift
+    return np.array([electricity, heat, cooling]).round(2)
+
+
+def _refuse_holes(name: str, missing: np.ndarray, known: Known) -> None:
+    """A plan may end within the day, but a hole in it is a mistake that a forecast would hide."""
+    holes = missing & np.logical_or.accumulate(~missing) & np.logical_or.accumulate(~missing[::-1])[::-1]
+    if holes.any():
+        raise FlexbidError(f"{name} has a gap of {holes.sum() / 4:g} h from {_first(holes, known)}: import the values")
+
+
+def _first(quarters: np.ndarray, known: Known) -> str:
+    return time_label(period_starts(known.grid.day, QUARTER_MINUTES)[int(quarters.argmax())])

@@ -1,0 +1,1 @@
+"""Delivery days, market rules, and what was known when."""

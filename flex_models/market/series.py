@@ -1,0 +1,66 @@
+"""The series that flexbid knows: each declared once, with its plausible range and its publication time."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+import pandas as pd
+
+from flex_models.arrays import Bools, Floats
+from flex_models.market.calendar import BERLIN, Direction
+
+DAY_AHEAD = "day_ahead_eur_per_mwh"
+INTRADAY = "intraday_eur_per_mwh"
+CAPACITY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mw_h", "negative": "afrr_negative_eur_per_mw_h"}
+ENERGY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mwh", "negative": "afrr_negative_eur_per_mwh"}
+GAS = "gas_eur_per_mwh"
+CO2 = "co2_eur_per_t"
+WIND, SOLAR, LOAD = FUNDAMENTALS = ("wind_forecast_mw", "solar_forecast_mw", "load_forecast_mw")
+DEMAND = ("electricity_demand_mw", "heat_demand_mw", "cooling_demand_mw")
+
+NO_REQUEST = float("-inf")  # as a marginal energy price: no bid lies below it
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    unit: str
+    interval: Literal["period", "block", "day"]  # what a lone value holds for
+    lowest: float
+    highest: float
+    published: timedelta | None  # on the wall clock, from the start of the delivery day; None: the site's own plan
+
+    def implausible(self, values: Floats) -> Bools:
+        no_request = (values == NO_REQUEST) & (self.name in ENERGY.values())
+        return ((values < self.lowest) | (values > self.highest)) & ~no_request
+
+    def complaint(self, value: float) -> str:
+        return (
+            f"{value:g} is not plausible for {self.name}, which lies between {self.lowest:,g} and "
+            f"{self.highest:,g} {self.unit}; check the unit and the decimal mark"
+        )
+
+    def known_at(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        midnights = starts.tz_convert(BERLIN).tz_localize(None).normalize()
+        return (midnights + (self.published or timedelta(days=-1))).tz_localize(BERLIN).tz_convert("UTC")
+
+
+def _at(days: int, hours: float) -> timedelta:
+    return timedelta(days=days, hours=hours)
+
+
+SERIES = {
+    series.name: series
+    for series in (
+        Series(DAY_AHEAD, "EUR/MWh", "period", -1000, 6000, _at(-1, 13)),
+        Series(INTRADAY, "EUR/MWh", "period", -10_000, 10_000, _at(2, 0)),
+        *(Series(name, "EUR/MW/h", "block", 0, 100_000, _at(-1, 9.5)) for name in CAPACITY.values()),
+        *(Series(name, "EUR/MWh", "period", -100_000, 100_000, _at(1, 1)) for name in ENERGY.values()),
+        Series(GAS, "EUR/MWh", "day", 0, 1000, _at(1, 10)),
+        Series(CO2, "EUR/t", "day", 0, 1000, _at(1, 10)),
+        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18)),
+        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18)),
+        Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
+        *(Series(name, "MW", "period", 0, 500, None) for name in DEMAND),
+    )
+}

@@ -1,0 +1,1 @@
+"""Units, their least-gas dispatch, and cost curves."""

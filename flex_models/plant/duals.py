@@ -1,0 +1,100 @@
+"""The table of dual vectors that prices every state of a plant without solving an LP.
+
+With each unit off or on one segment, least gas is an LP with three balance rows. Its value is the largest, over
+the table, of `dual · demand` plus one term per unit. Rays (duals of unbounded length) expose infeasible states.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from flex_models.arrays import Bools, Floats, Ints
+from flex_models.plant.units import Plant
+
+MAX_DIRECTIONS = 48  # the table is cubic in this
+BALANCE_TOLERANCE_MW = 1e-8
+_RAY_LENGTH = 1e13  # a balance missed by a hair more than the tolerance outweighs any gas use
+_PARALLEL = 1e-10
+
+
+@dataclass(frozen=True)
+class DualTable:
+    order: Ints  # the plant's unit at each depth of the search
+    duals: Floats  # [product, dual]
+    margin: Floats  # [dual]: lets a ray forgive the balance tolerance
+    terms: Floats  # [depth, state, dual]; state 0 is off, state s is segment s - 1
+    least: Floats  # [dual]: the sum of every unit's best term, which `terms` is relative to
+    first_state: Ints  # [depth]: 1 where the first segment includes being off
+    state_count: Ints  # [depth]
+    twin: Bools  # [depth]: the same as the unit before it
+    most_gas_mw: float
+
+
+@lru_cache(maxsize=32)
+def dual_table(plant: Plant) -> DualTable | None:
+    """The plant's table, or None if it has too many distinct segments."""
+    flows = [unit.flows_mw() for unit in plant]
+    directions, owners = _directions(flows)
+    if not plant or len(directions) > MAX_DIRECTIONS:
+        return None
+    vertices, rays = _vertices(directions, owners), _rays(directions)
+    duals = np.vstack([vertices, rays * _RAY_LENGTH])
+    is_vertex = np.arange(len(duals)) < len(vertices)
+
+    order = sorted(range(len(plant)), key=lambda u: (-np.abs(flows[u]).max(), flows[u].tobytes()))
+    flows = [flows[u] for u in order]
+    terms = np.zeros((len(plant), max(map(len, flows)), len(duals)))
+    for depth, points in enumerate(flows):
+        at_points = np.outer(points[:, 3], is_vertex) - points[:, :3] @ duals.T
+        terms[depth, 1 : len(points)] = np.minimum(at_points[:-1], at_points[1:])
+    best = terms.min(axis=1)
+    return DualTable(
+        order=np.array(order),
+        duals=np.ascontiguousarray(duals.T),
+        margin=np.where(is_vertex, 0.0, -BALANCE_TOLERANCE_MW * _RAY_LENGTH),
+        terms=terms - best[:, None, :],
+        least=best.sum(axis=0),
+        first_state=np.array([int(not points[0].any()) for points in flows]),
+        state_count=np.array([len(points) for points in flows]),
+        twin=np.array([d > 0 and np.array_equal(flows[d], flows[d - 1]) for d in range(len(flows))]),
+        most_gas_mw=float(sum(points[:, 3].max() for points in flows)),
+    )
+
+
+def _directions(flows: list[Floats]) -> tuple[Floats, Ints]:
+    """Distinct segment directions, and for each the only unit that has it (or a negative number of its own)."""
+    found: dict[tuple[float, ...], tuple[Floats, set[int]]] = {}
+    for unit, points in enumerate(flows):
+        for step in np.diff(points, axis=0):
+            length = np.linalg.norm(step[:3])
+            if length > 0:
+                direction = step / length * np.sign(step[np.flatnonzero(step)[0]])
+                found.setdefault(tuple(direction.round(12)), (direction, set()))[1].add(unit)
+    directions = [direction for direction, _ in found.values()]
+    owners = [min(units) if len(units) == 1 else -1 - i for i, (_, units) in enumerate(found.values())]
+    # Where a state's segments do not span all three balances, the axes pin the duals that are left free.
+    directions += list(np.eye(4)[:3])
+    owners += [-1 - len(owners) - i for i in range(3)]
+    return np.array(directions), np.array(owners)
+
+
+def _vertices(directions: Floats, owners: Ints) -> Floats:
+    triples = np.array(list(combinations(range(len(directions)), 3)))
+    first, second, third = owners[triples].T
+    systems = directions[triples[(first != second) & (first != third) & (second != third)]]  # one segment per unit
+    systems = systems[np.abs(np.linalg.det(systems[:, :, :3])) > _PARALLEL]
+    return _distinct(np.linalg.solve(systems[:, :, :3], systems[:, :, 3:])[:, :, 0])
+
+
+def _rays(directions: Floats) -> Floats:
+    first, second = np.triu_indices(len(directions), 1)
+    normals = np.cross(directions[first, :3], directions[second, :3])
+    lengths = np.linalg.norm(normals, axis=1)
+    normals = normals[lengths > _PARALLEL] / lengths[lengths > _PARALLEL, None]
+    return _distinct(np.vstack([normals, -normals]))
+
+
+def _distinct(vectors: Floats) -> Floats:
+    return vectors[np.unique(vectors.round(10) + 0.0, axis=0, return_index=True)[1]]

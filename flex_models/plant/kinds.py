@@ -1,0 +1,150 @@
+"""Units as a site file describes them: by kind, size and efficiency, or by operating points.
+
+The default part-load curves are the breakpoints of Voll's model family, as reissued by Sass et al. (2020).
+"""
+
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from flex_models.plant.units import MAX_MW, MAX_POINTS, OperatingPoint, Unit
+from flex_models.schema import Model
+
+Size = Annotated[float, Field(gt=0, le=MAX_MW / 10)]
+Efficiency = Annotated[float, Field(ge=0.2, le=1.15)]  # a condensing boiler exceeds 1 on the net calorific value
+
+
+class PartLoad(Model):
+    """Shares of the nominal values: thermal output, input, and a CHP engine's electricity."""
+
+    load: float = Field(ge=0, le=1)
+    input: float = Field(ge=0, le=1.5)
+    electricity: float | None = Field(default=None, ge=0, le=1.5)
+
+
+def _curve(*rows: tuple[float, ...]) -> tuple[PartLoad, ...]:
+    return tuple(PartLoad(**dict(zip(("load", "input", "electricity"), row, strict=False))) for row in rows)
+
+
+class _Kind(Model):
+    default_part_load: ClassVar[tuple[PartLoad, ...]]
+
+    name: str = Field(min_length=1, max_length=100)
+    min_load: float | None = Field(default=None, ge=0, lt=1)
+    part_load: tuple[PartLoad, ...] | None = Field(default=None, min_length=2, max_length=MAX_POINTS)
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        curve = self.part_load or self.default_part_load
+        if any(low.load >= high.load for low, high in pairwise(curve)):
+            raise ValueError("key part_load: the loads must rise from point to point")
+        if any((point.electricity is None) == isinstance(self, Chp) for point in curve):
+            raise ValueError("key part_load: every point of a CHP engine, and of no other kind, gives electricity")
+        if self.min_load is not None and self.min_load >= curve[-1].load:
+            raise ValueError("key min_load: must be below the last load of part_load")
+        if min(min(row) for row in self._shares()) < 0:
+            raise ValueError("key min_load: too far below the part-load curve; give part_load down to that load")
+        return self
+
+    def _shares(self) -> list[list[float]]:
+        curve = np.array([[p.load, p.input, p.electricity or 0.0] for p in self.part_load or self.default_part_load])
+        if self.min_load is not None:
+            # Cut the curve at the minimum load, or extend its first segment down to it.
+            above = int(np.searchsorted(curve[:, 0], self.min_load, side="right"))
+            low, high = curve[max(above, 1) - 1], curve[max(above, 1)]
+            first = low + (high - low) * (self.min_load - low[0]) / (high[0] - low[0])
+            curve = np.vstack([first.round(9), curve[above:]])
+        return curve.tolist()
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        raise NotImplementedError
+
+    def unit(self) -> Unit:
+        flows = [self._flows_mw(*row) for row in self._shares()]
+        points = [OperatingPoint(**{product: round(mw, 4) for product, mw in point.items()}) for point in flows]
+        return Unit(name=self.name, points=tuple(points))
+
+
+class Chp(_Kind):
+    default_part_load = _curve((0.5, 0.469, 0.402), (1, 1, 1))
+
+    kind: Literal["chp"]
+    electricity_mw: Size
+    heat_mw: Size
+    efficiency: Efficiency = 0.87
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        gas_mw = (self.electricity_mw + self.heat_mw) / self.efficiency
+        return {"gas": -intake * gas_mw, "electricity": electricity * self.electricity_mw, "heat": load * self.heat_mw}
+
+
+class Boiler(_Kind):
+    default_part_load = _curve((0.2, 0.249), (1, 1))
+
+    kind: Literal["boiler"]
+    heat_mw: Size
+    efficiency: Efficiency = 0.9
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        return {"gas": -intake * self.heat_mw / self.efficiency, "heat": load * self.heat_mw}
+
+
+class ElectrodeBoiler(_Kind):
+    default_part_load = _curve((0, 0), (1, 1))
+
+    kind: Literal["electrode_boiler"]
+    heat_mw: Size
+    efficiency: float = Field(default=1.0, ge=0.2, le=1)
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        return {"electricity": -intake * self.heat_mw / self.efficiency, "heat": load * self.heat_mw}
+
+
+class CompressionChiller(_Kind):
+    default_part_load = _curve((0.2, 0.326), (0.7, 0.612), (1, 1))
+
+    kind: Literal["compression_chiller"]
+    cooling_mw: Size
+    cop: float = Field(default=5.54, ge=0.5, le=20)
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        return {"electricity": -intake * self.cooling_mw / self.cop, "cooling": load * self.cooling_mw}
+
+
+class AbsorptionChiller(_Kind):
+    default_part_load = _curve((0.2, 0.267), (0.6, 0.5), (1, 1))
+
+    kind: Literal["absorption_chiller"]
+    cooling_mw: Size
+    cop: float = Field(default=0.67, ge=0.2, le=2.5)
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        return {"heat": -intake * self.cooling_mw / self.cop, "cooling": load * self.cooling_mw}
+
+
+class ByPoints(Unit):
+    def unit(self) -> Unit:
+        return Unit(name=self.name, points=self.points)
+
+
+def _kind_of(unit: Any) -> str | None:
+    keys = unit if isinstance(unit, dict) else getattr(unit, "__dict__", {})
+    return str(keys["kind"]) if "kind" in keys else "by_points" if "points" in keys else None
+
+
+UnitDescription = Annotated[
+    Annotated[Chp, Tag("chp")]
+    | Annotated[Boiler, Tag("boiler")]
+    | Annotated[ElectrodeBoiler, Tag("electrode_boiler")]
+    | Annotated[CompressionChiller, Tag("compression_chiller")]
+    | Annotated[AbsorptionChiller, Tag("absorption_chiller")]
+    | Annotated[ByPoints, Tag("by_points")],
+    Discriminator(
+        _kind_of,
+        custom_error_type="kind",
+        custom_error_message="key kind: must be chp, boiler, electrode_boiler, compression_chiller or "
+        "absorption_chiller; or leave it out and give points",
+    ),
+]

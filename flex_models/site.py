@@ -1,0 +1,113 @@
+"""A site: its plant, its costs, and how it wants to bid."""
+
+import math
+from datetime import UTC, date, datetime, timedelta
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from flex_models.bidding.options import MAX_STEPS
+from flex_models.bidding.problem import MARKETS, Market, Solver
+from flex_models.bidding.problem_file import MAX_BALANCING_MW, Charge, Tick
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import BERLIN
+from flex_models.market.rules import Rules, market_rules
+from flex_models.plant.kinds import UnitDescription
+from flex_models.plant.units import MAX_UNITS, Plant, require_unique
+from flex_models.schema import Model, validate
+
+StrategyName = Literal["day-ahead-only", "paper"]
+
+
+class Bidding(Model):
+    strategy: StrategyName = "paper"
+    markets: tuple[Market, ...] = MARKETS
+    max_balancing_mw: int = Field(default=10, ge=0, le=MAX_BALANCING_MW)
+    follow_partial_requests: bool = False
+    tick_mw: Tick = 0.1
+    trading_steps: int = Field(default=100, ge=1, le=MAX_STEPS)
+    solver: Solver = "exact"
+    time_limit_s: float = Field(default=300, gt=0)
+    gap: float = Field(default=0.0001, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.solver == "milp" and self.follow_partial_requests:
+            raise ValueError('follow_partial_requests needs solver = "exact"')
+        return self
+
+
+class Fuel(Model):
+    gas_price_eur_per_mwh: Charge | None = None  # in place of the hub price
+    co2_t_per_mwh: float = Field(default=0.2, ge=0, le=1)
+    co2_price_eur_per_t: Charge = 70  # where there is no series
+    surcharge_eur_per_mwh: Charge = 5
+
+
+class Grid(Model):
+    import_fee_eur_per_mwh: Charge = 0
+    max_import_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
+    max_export_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
+
+
+class Outage(Model):
+    unit: str
+    start: datetime
+    end: datetime
+
+    @field_validator("start", "end")
+    @classmethod
+    def _in_utc(cls, moment: datetime) -> datetime:
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=BERLIN)
+            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+                raise ValueError("the clocks change in that hour: add the offset, +02:00 or +01:00")
+        return moment.astimezone(UTC)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self
+
+
+class Site(Model):
+    name: str = Field(default="My site", max_length=200)
+    bidding: Bidding = Bidding()
+    fuel: Fuel = Fuel()
+    grid: Grid = Grid()
+    rules: dict[str, Any] = Field(default_factory=dict)  # overrides of the market's
+    units: tuple[UnitDescription, ...] = Field(min_length=1, max_length=MAX_UNITS)
+    outages: tuple[Outage, ...] = Field(default=(), max_length=10_000)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [unit.name for unit in self.plant]
+        require_unique(names)
+        for number, outage in enumerate(self.outages):
+            if outage.unit not in names:
+                raise ValueError(f"outages[{number}].unit: there is no unit {outage.unit}")
+        try:
+            rules = self.rules_on(date.max)
+        except FlexbidError as error:
+            raise ValueError(str(error)) from None
+        ticks = self.bidding.tick_mw / rules.volume_tick_mw
+        if abs(ticks - round(ticks)) > 1e-6:
+            raise ValueError(f"bidding.tick_mw: the exchange trades multiples of {rules.volume_tick_mw:g} MW")
+        return self
+
+    @cached_property
+    def plant(self) -> Plant:
+        return tuple(description.unit() for description in self.units)
+
+    def plant_during(self, start: datetime, length: timedelta) -> Plant:
+        """Without the units that are out for any part of that time."""
+        out = {outage.unit for outage in self.outages if outage.start < start + length and outage.end > start}
+        return tuple(unit for unit in self.plant if unit.name not in out)
+
+    def rules_on(self, day: date) -> Rules:
+        return validate(Rules, market_rules(day).model_dump() | self.rules, "rules")
+
+    def with_bidding(self, **settings: Any) -> Self:
+        return self.model_copy(update={"bidding": self.bidding.model_copy(update=settings)})
