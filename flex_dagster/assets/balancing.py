@@ -1,0 +1,102 @@
+"""The balancing gate: from market history to the aFRR tender."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
+from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
+from flex_dagster.gate_run import GateRun
+from flex_dagster.reports.tables import Table, capacity_table, price, share, signed_mw
+from flex_models.bidding.verify import second_opinion
+from flex_models.market.calendar import clock_label
+
+
+@daily_asset("balancing", check=INPUT_CHECK)
+def market_data(run: GateRun) -> Figures:
+    """Prices, forecasts and the site's demand, as known at the balancing run."""
+    return input_figures(run)
+
+
+@daily_asset("balancing", deps=[market_data])
+def clusters(run: GateRun) -> Figures:
+    """States of the power system: k-means on wind, solar and residual load, by the hour and by the aFRR block."""
+    inputs, today = run.paper_inputs, run.situation.known.grid.today
+    figures: Figures = {}
+    for name, fit in (("hourly", inputs.hourly_clusters), ("block", inputs.block_clusters)):
+        hours = np.bincount(fit.labels[today], minlength=len(fit.centres_mw)) / 4
+        rows = [
+            (str(number), *(f"{mw / 1000:.1f}" for mw in centre), f"{hours[number]:g}")
+            for number, centre in enumerate(fit.centres_mw)
+        ]
+        figures[f"{name} clusters"] = Table("", ("Cluster", "Wind GW", "Solar GW", "Residual GW", "Hours today"), rows)
+    return {"hours of history": int((inputs.hourly_clusters.labels[: today.start] >= 0).sum() // 4), **figures}
+
+
+@daily_asset("balancing", deps=[market_data])
+def cost_curves(run: GateRun) -> Figures:
+    """Per period, the least cost of every tick of net export that the plant can deliver while it meets the demand."""
+    curves = run.situation.curves
+    fits = [curves.marginal_cost(period) for period in range(len(curves.operations))]
+    rows = [
+        (clock_label(start), *map(signed_mw, curves.range_mw(period)), price(fits[period][0]), f"{fits[period][1]:.3f}")
+        for period, start in enumerate(run.situation.starts)
+    ]
+    return {
+        "feasible points": int(np.isfinite(curves.gas_mw).sum()),
+        "mean marginal cost EUR/MWh": round(float(np.mean([slope for slope, _ in fits])), 2),
+        "lowest R²": round(min(r2 for _, r2 in fits), 3),
+        "curves": Table("", ("Start", "Lowest MW", "Highest MW", "Marginal cost EUR/MWh", "R²"), rows),
+    }
+
+
+@daily_asset("balancing", deps=[clusters, cost_curves])
+def option_values(run: GateRun) -> Figures:
+    """What one MW kept for intraday trading is worth, by the paper's binomial model. EUR/MWh."""
+    options = run.paper_inputs.options
+    rows = [
+        (
+            clock_label(start),
+            *map(price, (o.start_price, o.drift, o.volatility, o.marginal_cost, o.sell_value, o.buy_value)),
+            share(o.sell_probability),
+        )
+        for start, o in zip(run.situation.starts, options, strict=True)
+    ]
+    columns = ("Start", "Price forecast", "Drift", "Volatility", "Marginal cost", "Sell", "Buy", "Ends above")
+    return {
+        "mean sell option": round(float(np.mean([option.sell_value for option in options])), 2),
+        "mean buy option": round(float(np.mean([option.buy_value for option in options])), 2),
+        "options": Table("", columns, rows),
+    }
+
+
+def _ask_pyomo(runs: Sequence[GateRun]) -> Figures:
+    run = runs[0]  # of a backfill's batch, one day is a sample; a day takes HiGHS longer than the rest of the batch
+    verdict = second_opinion(run.tender, run.situation.curves).required()
+    return {
+        "day": str(run.day),
+        "points dispatched": verdict.points,
+        "largest cost difference EUR/h": round(verdict.largest_difference_eur_per_h, 6),
+    }
+
+
+@daily_asset(
+    "balancing",
+    deps=[option_values],
+    check=Check(
+        "deliverable_by_pyomo",
+        "The independent Pyomo dispatch model delivers every scenario of the tender, at the stated cost.",
+        _ask_pyomo,
+    ),
+    stores=True,
+)
+def tender(run: GateRun) -> Figures:
+    """The aFRR bids: whole MW, a capacity price and an energy price, per block and direction."""
+    expected = run.tender.expected
+    return {
+        "expected cost EUR": round(expected.cost_eur, 2),
+        "intraday saving EUR": round(expected.intraday_saving_eur, 2),
+        "aFRR saving EUR": round(expected.balancing_saving_eur, 2),
+        "bids": capacity_table("", run.tender.bids),
+        **stored_figures(run),
+    }

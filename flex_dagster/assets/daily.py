@@ -1,0 +1,100 @@
+"""What all assets share: the partitions, the loop over a backfill's days, the check, and clear failures."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+
+from flex_dagster.desk import Desk
+from flex_dagster.gate_run import GateRun, store
+from flex_dagster.reports.tables import Table
+from flex_models.errors import FlexbidError
+from flex_models.market.rules import FIRST_DAY, Gate
+
+# At offset 0 the newest partition is yesterday, so tomorrow needs 2.
+DELIVERY_DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY.isoformat(), timezone="Europe/Berlin", end_offset=2)
+DAYS_PER_BACKFILL_RUN = 31
+
+warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+
+Figures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A blocking check. It runs inside the asset's step, before anything is stored, and fails by raising."""
+
+    name: str
+    description: str
+    run: Callable[[Sequence[GateRun]], Figures]
+
+
+def daily_asset(
+    gate: Gate, deps: Sequence[dg.AssetsDefinition] = (), check: Check | None = None, stores: bool = False
+) -> Callable[[Callable[[GateRun], Figures]], dg.AssetsDefinition]:
+    """Makes an asset of a function from one day to its figures. With `stores`, the gate's bids are stored first."""
+
+    def decorate(figures_of: Callable[[GateRun], Figures]) -> dg.AssetsDefinition:
+        name = figures_of.__name__
+        specs = [dg.AssetCheckSpec(c.name, asset=name, description=c.description, blocking=True) for c in [check] if c]
+
+        @dg.asset(
+            name=name,
+            description=" ".join((figures_of.__doc__ or "").split()),
+            group_name=gate.replace("-", "_"),
+            deps=deps,
+            partitions_def=DELIVERY_DAYS,
+            backfill_policy=dg.BackfillPolicy.multi_run(DAYS_PER_BACKFILL_RUN),
+            check_specs=specs,
+            kinds={"duckdb"} if stores else None,
+        )
+        def asset(context: dg.AssetExecutionContext, desk: Desk) -> Iterator[Any]:
+            try:
+                runs = desk.runs(context, gate)
+                if check:
+                    yield from _checked(check, runs)
+                if stores:
+                    store(runs)
+                for run in runs:
+                    context.add_asset_metadata(_metadata(figures_of(run)), partition_key=run.day.isoformat())
+            except FlexbidError as error:
+                raise dg.Failure(str(error), allow_retries=False) from None
+            yield dg.MaterializeResult()
+
+        return asset
+
+    return decorate
+
+
+def _checked(check: Check, runs: Sequence[GateRun]) -> Iterator[dg.AssetCheckResult]:
+    try:
+        figures = check.run(runs)
+    except FlexbidError as error:
+        yield dg.AssetCheckResult(passed=False, description=str(error))
+        raise
+    yield dg.AssetCheckResult(passed=True, metadata=_metadata(figures))
+
+
+def _metadata(figures: Figures) -> dict[str, Any]:
+    return {
+        label: dg.MetadataValue.md(value.markdown()) if isinstance(value, Table) else value
+        for label, value in figures.items()
+    }
+
+
+def stored_figures(run: GateRun) -> Figures:
+    assert run.stored
+    document = run.stored.document
+    return {
+        "version": run.stored.version,
+        "mode": run.stored.mode,
+        "strategy": run.stored.strategy,
+        "solver": f"{document.solver}, {document.solver_status}",
+        **warning_figures(document.warnings),
+    }
+
+
+def warning_figures(texts: Sequence[str]) -> Figures:
+    return {"warnings": dg.MetadataValue.md("\n".join(f"- {text}" for text in texts))} if texts else {}

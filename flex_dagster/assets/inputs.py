@@ -1,0 +1,42 @@
+"""What each gate's market data asset checks and shows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flex_dagster.assets.daily import Check, Figures, warning_figures
+from flex_dagster.gate_run import GateRun
+from flex_dagster.reports.tables import Table, share
+from flex_models.market.calendar import time_label
+
+
+def _check_inputs(runs: Sequence[GateRun]) -> Figures:
+    for run in runs:
+        run.situation.check_inputs()
+    return {"days": len(runs), "warnings": sum(len(run.situation.warnings) for run in runs)}
+
+
+INPUT_CHECK = Check(
+    "complete_and_plausible",
+    "Every series that the gate needs has enough recent history, within its plausible range.",
+    _check_inputs,
+)
+
+
+def input_figures(run: GateRun) -> Figures:
+    situation, known = run.situation, run.situation.known
+    rows = []
+    for name, values in known.values.items():
+        days = known.grid.day_number[~np.isnan(values)]
+        if len(days):
+            today = share(float(np.mean(~np.isnan(known.today(name)))))
+            newest = str(known.grid.days[days[-1]])
+            rows.append((name, str(known.days_known(name)), newest, today, situation.inputs.get(name, "")))
+    return {
+        "mode": "live" if run.live else "replay",
+        "known as of (Berlin)": time_label(run.as_of),
+        "fuel EUR/MWh": round(situation.fuel_eur_per_mwh, 2),
+        "demand": situation.demand.source,
+        "series": Table("", ("Series", "Days of history", "Newest day", "Delivery day known", "Source"), rows),
+        **warning_figures(situation.warnings),
+    }

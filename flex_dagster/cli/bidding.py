@@ -1,0 +1,80 @@
+"""Commands that make bids and show them."""
+
+import time
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from flex_dagster import clock
+from flex_dagster.cli.options import Day, HomeOption, Json, Strict
+from flex_dagster.cli.output import log, say, show, show_json
+from flex_dagster.reports import tables
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import time_label
+from flex_models.market.rules import Gate
+
+if TYPE_CHECKING:
+    from flex_dagster.day_bids import DayBids
+    from flex_dagster.home import Home
+
+
+def run(
+    day: Day,
+    gate: Annotated[Literal["balancing", "day-ahead"] | None, typer.Option(help="Default: all that are due.")] = None,
+    strategy: Annotated[str, typer.Option(help="In place of the site file's strategy.", show_default=False)] = "",
+    strict: Strict = False,
+    home: HomeOption = None,
+) -> None:
+    """Run a delivery day's Dagster jobs in this process."""
+    from flex_dagster.home import Home
+
+    site_home = Home.open(home)
+    rules = site_home.site().rules_on(day)
+    if day > clock.tomorrow():
+        raise FlexbidError(f"{day} is too far ahead: bids are made on the day before, so up to {clock.tomorrow()}")
+    later: tuple[Gate, ...] = ("day-ahead",)
+    due = ["balancing", *(name for name in later if rules.start(day, name) <= clock.now())]
+    for name in [gate] if gate else due:
+        run_gate(site_home, day, name, strategy=strategy, strict=strict)
+    say(f"See the bids with `flexbid bids {day}`.")
+
+
+def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
+    from flex_dagster.instance import run_job
+
+    log(f"Running the {gate} job for {day} ...")
+    started = time.monotonic()
+    checks = run_job(home, gate.replace("-", "_"), day, **options)
+    log(f"  done in {time.monotonic() - started:.0f} s; checks passed: {', '.join(checks) or 'none'}")
+
+
+def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
+    """Show a delivery day's current bids."""
+    from flex_dagster.day_bids import DayBids
+    from flex_dagster.home import Home
+
+    current = DayBids.read(Home.open(home).database, day)
+    if as_json:
+        show_json(current.as_json())
+    else:
+        show_bids(current)
+
+
+def show_bids(current: "DayBids") -> None:
+    say(f"Bids for {current.day:%A} {current.day}", "bold")
+    for gate, result in current.by_gate.items():
+        as_of = time_label(result.as_of)
+        say(f"{gate}: version {result.version}, {result.mode}, {result.strategy} strategy, as of {as_of}")
+    if current.tender:
+        show(tables.capacity_table("aFRR tender", current.tender.document.bids))
+    if current.orders:
+        orders = current.orders.document
+        show(tables.capacity_table(f"Awards ({orders.awards.source})", orders.awards.won))
+        show(tables.orders_table(orders))
+        show(tables.flexibility_table(orders))
+    if current.tender:
+        show(tables.saving_table(current.tender.document))
+    say()
+    for warning in current.warnings:
+        say(f"Warning: {warning}.", "yellow")

@@ -1,0 +1,48 @@
+"""The `flexbid` command."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from flex_dagster.cli import bidding, data, demo, solve, ui
+from flex_dagster.cli.options import HomeOption
+from flex_dagster.cli.output import log
+from flex_models.errors import FlexbidError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback(invoke_without_command=True)
+def options(
+    home: HomeOption = None, show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
+) -> None:
+    """Daily bids for a site's flexibility in the German aFRR, day-ahead and intraday markets."""
+    if show_version:
+        print(version("flexbid"))
+        raise typer.Exit
+    if home:
+        os.environ["FLEXBID_HOME"] = str(home)
+
+
+app.command()(demo.demo)
+app.command()(data.init)
+app.command("import")(data.import_files)
+app.command()(data.series)
+app.command()(bidding.run)
+app.command()(bidding.bids)
+app.command()(solve.solve)
+app.command()(ui.ui)
+
+
+def main() -> None:
+    try:
+        app()
+    except FlexbidError as error:
+        log(f"Error: {error}", "red")
+        sys.exit(1)
+    except OSError as error:
+        log(f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}", "red")
+        sys.exit(1)

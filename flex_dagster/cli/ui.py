@@ -1,0 +1,94 @@
+"""Dagster's web UI and daemon on a home."""
+
+import signal
+import socket
+import subprocess
+import sys
+import sysconfig
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flex_dagster.cli.options import HomeOption
+from flex_dagster.cli.output import log
+from flex_models.errors import FlexbidError
+
+_STOP_WAIT_S = 20
+_WORKSPACE = (
+    "load_from:\n  - python_module:\n      module_name: flex_dagster.definitions\n      location_name: flexbid\n"
+)
+
+
+def ui(
+    host: Annotated[
+        str, typer.Option(help="The UI has no login: open it to others only behind a proxy.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
+    home: HomeOption = None,
+) -> None:
+    """Start Dagster's web UI, and the daemon that runs the schedules."""
+    import dagster as dg
+
+    from flex_dagster.atomic import write_atomically
+    from flex_dagster.home import DEFAULT_DEMO_HOME, Home
+    from flex_dagster.instance import environment
+
+    if not Home.locate(home).exists and Home.locate(home, DEFAULT_DEMO_HOME).exists:
+        home = DEFAULT_DEMO_HOME
+        log("There is no home here but the demo's, so that one is opened.")
+    site_home = Home.open(home)
+    site_home.site()
+    _require_free(host, port)
+    variables, workspace = environment(site_home), site_home.dagster_folder / "workspace.yaml"
+    write_atomically(workspace, _WORKSPACE)
+    dg.DagsterInstance.from_config(variables["DAGSTER_HOME"]).dispose()  # or both programs race to create its tables
+
+    commands = {
+        "web server": ["dagster-webserver", "--host", host, "--port", str(port)],
+        "daemon": ["dagster-daemon", "run"],
+    }
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    programs = {
+        name: subprocess.Popen(
+            [
+                Path(sysconfig.get_path("scripts"), program),
+                *arguments,
+                "--workspace",
+                str(workspace),
+                "--log-level",
+                "warning",
+            ],
+            env=variables,
+            cwd=site_home.path,
+            stdout=sys.stderr,
+        )
+        for name, (program, *arguments) in commands.items()
+    }
+    log(f"flexbid on {site_home.path}: http://{host}:{port}  The schedules run while this does; Ctrl-C stops it.")
+    try:
+        while not (ended := [name for name, program in programs.items() if program.poll() is not None]):
+            time.sleep(0.5)
+        raise FlexbidError(f"Dagster's {ended[0]} stopped; its messages are above")
+    except KeyboardInterrupt:
+        log("Stopping ...")
+    finally:
+        _stop(list(programs.values()))
+
+
+def _require_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        raise FlexbidError(f"cannot listen on {host}:{port}: {error.strerror}; choose another --port") from None
+
+
+def _stop(programs: list[subprocess.Popen]) -> None:
+    for program in programs:
+        program.terminate()
+    for program in programs:
+        try:
+            program.wait(_STOP_WAIT_S)
+        except subprocess.TimeoutExpired:
+            program.kill()

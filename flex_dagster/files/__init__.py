@@ -1,0 +1,1 @@
+"""Readers, one per file format. Imports, the inbox and downloads share them."""

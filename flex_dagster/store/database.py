@@ -1,0 +1,121 @@
+"""Short connections to the DuckDB file: it has one writer, who shuts out everyone else."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+
+from flex_dagster.atomic import draft_of
+from flex_dagster.store.schema import MIGRATIONS
+from flex_models.errors import FlexbidError
+
+Connection = duckdb.DuckDBPyConnection
+
+LOCK_WAIT_VARIABLE = "FLEXBID_LOCK_WAIT_S"
+_DEFAULT_LOCK_WAIT_S = 30.0
+_ONE_AT_A_TIME = threading.RLock()  # one process cannot hold a file both read-only and for writing
+_SETTINGS: dict = {"autoinstall_known_extensions": False}
+
+
+class StoreBusyError(FlexbidError):
+    """Another process holds the file; a later try may succeed."""
+
+
+@dataclass(frozen=True)
+class Database:
+    path: Path
+
+    def prepare(self) -> None:
+        """Create or migrate the file, if it needs it."""
+        with self.reading():
+            pass
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        if not self.path.exists():
+            self._create()
+        with self._connected(read_only=True) as connection:
+            if self._version(connection) == len(MIGRATIONS):
+                yield connection
+                return
+        with self._transaction() as connection:
+            _migrate(connection, self._version(connection))
+        with self.reading() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction."""
+        self.prepare()  # read-only first, so that a file from a newer release stays untouched
+        with self._transaction() as connection:
+            yield connection
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with self._connected(read_only=False) as connection:
+            connection.begin()
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def _connected(self, read_only: bool) -> Iterator[Connection]:
+        with _ONE_AT_A_TIME:
+            try:
+                with self._wait_for_lock(read_only) as connection:
+                    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+                    yield connection
+            except (duckdb.OperationalError, duckdb.FatalException) as error:
+                raise FlexbidError(f"{self.path}: {str(error).splitlines()[0]}") from None
+
+    def _wait_for_lock(self, read_only: bool) -> Connection:
+        wait_s = float(os.environ.get(LOCK_WAIT_VARIABLE, _DEFAULT_LOCK_WAIT_S))
+        deadline = time.monotonic() + wait_s
+        while True:
+            try:
+                return duckdb.connect(self.path, read_only=read_only, config=_SETTINGS)
+            except duckdb.IOException as error:
+                if "lock" not in str(error).replace("block", "") and "another process" not in str(error):
+                    raise
+                if time.monotonic() > deadline:
+                    holder = str(error).partition("is held in ")[2].partition(")")[0]
+                    holder = f"{holder})" if holder else "another process"
+                    raise StoreBusyError(f"{self.path} is still locked after {wait_s:g} s: close {holder}") from None
+                time.sleep(0.05)
+
+    def _version(self, connection: Connection) -> int:
+        try:
+            version = scalar(connection, "SELECT max(version) FROM schema_version")
+        except duckdb.CatalogException:
+            raise FlexbidError(f"{self.path} is not a flexbid store: it has no schema version") from None
+        if version > len(MIGRATIONS):
+            raise FlexbidError(
+                f"{self.path} has schema version {version}, from a newer flexbid; this one reads up to "
+                f"{len(MIGRATIONS)}. Upgrade flexbid. The file was not changed"
+            )
+        return version
+
+    def _create(self) -> None:
+        """Built aside, so that a crash leaves no half-made store."""
+        with draft_of(self.path) as draft:
+            with Database(draft)._transaction() as connection:
+                connection.execute("CREATE TABLE schema_version (version INTEGER NOT NULL)")
+                _migrate(connection, 0)
+            if Path(f"{draft}.wal").exists():
+                raise FlexbidError(f"{self.path} could not be written: is the disk full?")
+            with suppress(FileExistsError):  # another process was quicker
+                os.link(draft, self.path)
+
+
+def _migrate(connection: Connection, version: int) -> None:
+    for number, statements in enumerate(MIGRATIONS[version:], start=version + 1):
+        connection.execute(statements)
+        connection.execute("INSERT INTO schema_version VALUES (?)", [number])
+
+
+def scalar(connection: Connection, query: str, *parameters: object) -> int:
+    return connection.execute(query, parameters).fetchall()[0][0] or 0

@@ -1,0 +1,64 @@
+"""Bids in the store: an audit trail, to which every run adds a version."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from flex_dagster.store.database import Database, scalar
+from flex_models.bidding.bids import Orders, Tender
+from flex_models.schema import Model
+
+Mode = Literal["live", "late", "replay"]
+D = TypeVar("D", bound=Model)
+
+_KINDS: dict[type[Model], str] = {Tender: "tender", Orders: "orders"}
+_FIELDS = "day, mode, strategy, as_of, stored_at, follows, inputs_id, last_batch, version"
+
+
+@dataclass(frozen=True)
+class Stored(Generic[D]):
+    document: D
+    settings: dict[str, Any]
+    day: date
+    mode: Mode
+    strategy: str
+    as_of: datetime
+    stored_at: datetime
+    follows: int | None = None
+    inputs_id: str = ""
+    last_batch: int = 0
+    version: int = 0
+
+
+def save(database: Database, results: Sequence[Stored[D]]) -> list[Stored[D]]:
+    """In one transaction, each as its day's next version."""
+    saved = []
+    with database.writing() as connection:
+        for result in results:
+            kind = _KINDS[type(result.document)]
+            newest = scalar(connection, "SELECT max(version) FROM results WHERE day = ? AND kind = ?", result.day, kind)
+            saved.append(replace(result, version=newest + 1))
+            row = [kind, result.document.model_dump_json(), json.dumps(result.settings)]
+            row += [getattr(saved[-1], field) for field in _FIELDS.split(", ")]
+            placeholders = ", ".join("?" * len(row))
+            connection.execute(
+                f"INSERT INTO results (kind, document, settings, {_FIELDS}) VALUES ({placeholders})", row
+            )
+    return saved
+
+
+def versions(database: Database, kind: type[D], day: date) -> list[Stored[D]]:
+    """Oldest first."""
+    query = f"SELECT document, settings, {_FIELDS} FROM results WHERE day = ? AND kind = ? ORDER BY version"
+    with database.reading() as connection:
+        rows = connection.execute(query, [day, _KINDS[kind]]).fetchall()
+    return [
+        Stored(kind.model_validate_json(document), json.loads(settings), *rest) for document, settings, *rest in rows
+    ]
+
+
+def current(database: Database, kind: type[D], day: date, prefer: Mode = "live") -> Stored[D] | None:
+    """The newest version of the preferred mode, else the newest. So no replay ever replaces a live run."""
+    return max(versions(database, kind, day), key=lambda result: (result.mode == prefer, result.version), default=None)

@@ -1,0 +1,39 @@
+"""The tables. A release never edits a migration: it adds one."""
+
+MIGRATIONS = [
+    """
+    CREATE TABLE batches (              -- one import or download
+        batch INTEGER PRIMARY KEY,
+        source VARCHAR NOT NULL,
+        stored_at TIMESTAMPTZ NOT NULL
+    );
+    CREATE TABLE observations (         -- only ever added to; of two values for a time, the later batch wins
+        series VARCHAR NOT NULL,
+        day DATE NOT NULL,              -- the Berlin delivery day
+        start TIMESTAMPTZ NOT NULL,
+        minutes INTEGER NOT NULL,
+        value DOUBLE,                   -- NULL: an aFRR energy price with no request
+        known_at TIMESTAMPTZ NOT NULL,
+        origin VARCHAR NOT NULL,        -- which index or method, where a series has several
+        batch INTEGER NOT NULL
+    );
+    CREATE TABLE results (              -- only ever added to
+        day DATE NOT NULL,
+        kind VARCHAR NOT NULL,
+        version INTEGER NOT NULL,
+        mode VARCHAR NOT NULL,          -- live, late or replay
+        strategy VARCHAR NOT NULL,
+        as_of TIMESTAMPTZ NOT NULL,
+        stored_at TIMESTAMPTZ NOT NULL,
+        follows INTEGER,                -- the version of the gate before that this one builds on
+        inputs_id VARCHAR NOT NULL,     -- a digest of every value that the run could see
+        last_batch INTEGER NOT NULL,
+        settings JSON NOT NULL,
+        document JSON NOT NULL,
+        PRIMARY KEY (day, kind, version)
+    );
+    CREATE VIEW current_results AS
+        SELECT * FROM results
+        QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY mode = 'live' DESC, version DESC) = 1;
+    """,
+]
