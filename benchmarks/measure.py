@@ -1,0 +1,44 @@
+"""Timing and reporting for the benchmarks. Speeds are ratios to a baseline from the same run."""
+
+import resource
+import statistics
+import sys
+import time
+from pathlib import Path
+
+SHARED = Path(__file__).parents[2] / "shared"
+_missed = []
+
+
+def require_shared():
+    if not SHARED.is_dir():
+        print("Skipped: this benchmark needs the market data in ../shared, which is not redistributable.")
+        sys.exit(0)
+
+
+def seconds(work, repeats=1):
+    """The median wall time."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times)
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def report(name, value, unit="", at_least=None, at_most=None):
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most else ""
+    print(
+        f"{name:<68}{value:>10,.{0 if value >= 100 else 2}f} {unit:<3} {target}{'' if met else '  MISSED'}", flush=True
+    )
+    if not met:
+        _missed.append(name)
+
+
+def finish():
+    sys.exit(bool(_missed))

@@ -1,0 +1,157 @@
+"""Sites, markets and homes for the tests, and the command line in this process."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+import tomllib
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import pytest
+
+from flex_dagster import clock
+from flex_dagster.cli.main import main
+from flex_dagster.home import Home
+from flex_dagster.store import observations
+from flex_models.bidding.situation import Situation
+from flex_models.market.calendar import berlin_time
+from flex_models.market.history import History
+from flex_models.market.series import DEMAND, SERIES
+from flex_models.market.synthetic import synthetic_market
+from flex_models.schema import validate
+from flex_models.site import Site
+
+DAY = date(2024, 6, 12)
+SHARED = Path(__file__).parents[2] / "shared"
+FLEXBID = str(Path(sys.executable).with_name("flexbid"))
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the market data in ../shared is not redistributable")
+
+SMALL_SITE = """
+name = "Small site"
+
+[[units]]
+name = "CHP"
+kind = "chp"
+electricity_mw = 2.2
+heat_mw = 2.0
+
+[[units]]
+name = "Boiler"
+kind = "boiler"
+heat_mw = 3.0
+
+[[units]]
+name = "Electrode"
+kind = "electrode_boiler"
+heat_mw = 2.0
+
+[[units]]
+name = "Chiller"
+kind = "compression_chiller"
+cooling_mw = 2.5
+min_load = 0.1
+
+[bidding]
+max_balancing_mw = 3
+"""
+
+
+def site(extra="", text=SMALL_SITE):
+    return validate(Site, tomllib.loads(text + extra), "site.toml")
+
+
+def market(day=DAY, days_before=42, days_after=3, seed=1):
+    """A synthetic market, with a demand for the small site."""
+    table = synthetic_market(day - timedelta(days_before), day + timedelta(days_after), seed).assign(origin="")
+    table.loc[table["series"].isin(DEMAND), "value"] *= 0.5
+    return table
+
+
+def history(table):
+    dated = [
+        rows.assign(known_at=SERIES[name].known_at(pd.DatetimeIndex(rows["start"])))
+        for name, rows in table.groupby("series")
+    ]
+    return History(pd.concat(dated))
+
+
+def situation(table, gate="balancing", day=DAY, of_site=None, strict=False):
+    of_site = of_site or site()
+    return Situation(of_site, history(table).known(day, of_site.rules_on(day).start(day, gate), strict))
+
+
+def on(table, day):
+    """Which rows lie on a delivery day."""
+    return (table["start"] >= berlin_time(day)) & (table["start"] < berlin_time(day + timedelta(1)))
+
+
+def eve(hour, minute=0, day=DAY):
+    """A Berlin time on the day before delivery."""
+    return berlin_time(day - timedelta(1), time(hour, minute))
+
+
+def make_home(path, day=None, text=SMALL_SITE):
+    home = Home(path)
+    home.create(text)
+    if day:
+        fill(home, market(day))
+    return home
+
+
+def fill(home, table, dating="timetable"):
+    with home.database.writing() as connection:
+        return observations.add(connection, table, "test", clock.now(), dating)
+
+
+def add_to_site(home, text):
+    home.site_file.write_text(home.site_file.read_text() + text + "\n")
+
+
+def stored_rows(home):
+    with home.database.reading() as connection:
+        tables = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
+        query = "SELECT count(*), sum(hash(t)) FROM {} t"
+        return {table: connection.execute(query.format(table)).fetchone() for table in tables}
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    @property
+    def error(self):
+        assert self.code != 0
+        assert "Traceback" not in self.err
+        (message,) = [line for line in self.err.splitlines() if line.startswith("Error:")]
+        return message
+
+
+def attempt(*arguments, home=None):
+    out, err = io.StringIO(), io.StringIO()
+    argv = ["flexbid", *map(str, arguments), *(["--home", str(home.path)] if home else [])]
+    with (
+        mock.patch.object(sys, "argv", argv),
+        mock.patch.dict(os.environ),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as stop,
+    ):
+        main()
+    return Outcome(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def flexbid(*arguments, home=None):
+    outcome = attempt(*arguments, home=home)
+    assert outcome.code == 0, outcome.err
+    return outcome
