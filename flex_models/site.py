@@ -1,7 +1,7 @@
 """A site: its plant, its costs, and how it wants to bid."""
 
 import math
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -12,12 +12,14 @@ from flex_models.bidding.problem import MARKETS, Market, Solver
 from flex_models.bidding.problem_file import MAX_BALANCING_MW, Charge, Tick
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN
-from flex_models.market.rules import Rules, market_rules
+from flex_models.market.rules import Rules, WallClock, market_rules
 from flex_models.plant.kinds import UnitDescription
 from flex_models.plant.units import MAX_UNITS, Plant, require_unique
 from flex_models.schema import Model, validate
 
 StrategyName = Literal["day-ahead-only", "paper"]
+
+_LEAD_BEFORE_DEADLINE = timedelta(minutes=30)
 
 
 class Bidding(Model):
@@ -51,6 +53,13 @@ class Grid(Model):
     max_export_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
 
 
+class Deadlines(Model):
+    """An aggregator's or trader's, in Berlin time on the day before delivery."""
+
+    balancing: WallClock | None = None
+    day_ahead: WallClock | None = None
+
+
 class Outage(Model):
     unit: str
     start: datetime
@@ -78,6 +87,7 @@ class Site(Model):
     fuel: Fuel = Fuel()
     grid: Grid = Grid()
     rules: dict[str, Any] = Field(default_factory=dict)  # overrides of the market's
+    deadlines: Deadlines = Deadlines()
     units: tuple[UnitDescription, ...] = Field(min_length=1, max_length=MAX_UNITS)
     outages: tuple[Outage, ...] = Field(default=(), max_length=10_000)
 
@@ -92,6 +102,12 @@ class Site(Model):
             rules = self.rules_on(date.max)
         except FlexbidError as error:
             raise ValueError(str(error)) from None
+        for gate, deadline in self.deadlines:
+            closes = getattr(rules, f"{gate}_gate")
+            if deadline and deadline > closes:
+                raise ValueError(f"deadlines.{gate}: {deadline:%H:%M} is after the market's gate, {closes:%H:%M}")
+            if getattr(rules, f"{gate}_start") >= closes:
+                raise ValueError(f"rules.{gate}_start must be before the gate, {closes:%H:%M}")
         ticks = self.bidding.tick_mw / rules.volume_tick_mw
         if abs(ticks - round(ticks)) > 1e-6:
             raise ValueError(f"bidding.tick_mw: the exchange trades multiples of {rules.volume_tick_mw:g} MW")
@@ -107,7 +123,13 @@ class Site(Model):
         return tuple(unit for unit in self.plant if unit.name not in out)
 
     def rules_on(self, day: date) -> Rules:
-        return validate(Rules, market_rules(day).model_dump() | self.rules, "rules")
+        rules = validate(Rules, market_rules(day).model_dump() | self.rules, "rules")
+        for gate, deadline in self.deadlines:
+            if deadline and deadline < getattr(rules, f"{gate}_gate"):
+                start = datetime.combine(day, max(deadline, time(0, 30))) - _LEAD_BEFORE_DEADLINE
+                start_time = min(start.time(), getattr(rules, f"{gate}_start"))
+                rules = rules.model_copy(update={f"{gate}_gate": deadline, f"{gate}_start": start_time})
+        return rules
 
     def with_bidding(self, **settings: Any) -> Self:
         return self.model_copy(update={"bidding": self.bidding.model_copy(update=settings)})

@@ -1,5 +1,6 @@
 """What the capacity auction gave, and what of it the plant can hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, product
 
@@ -8,6 +9,7 @@ import numpy as np
 from flex_models.bidding.bids import Awards, CapacityBid, Tender
 from flex_models.bidding.blend import blend
 from flex_models.bidding.situation import Situation
+from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DIRECTIONS, Direction, Product, clock_label
 from flex_models.market.history import Known
 from flex_models.market.series import CAPACITY
@@ -21,6 +23,41 @@ def infer_awards(tender: Tender, known: Known) -> Awards:
         warning = "The awards are not known: every bid that may have won is kept deliverable"
         return Awards(source="unknown", won=won, warnings=(warning,))
     return Awards(source="published prices", won=won)
+
+
+@dataclass(frozen=True)
+class AwardedVolume:
+    """One line of a notice of awards. A price that it leaves out is the tender's."""
+
+    product: str
+    mw: int
+    capacity_price: float | None
+    energy_price: float | None
+
+
+def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> Awards:
+    """An award with no price of its own fills the product's bids from the cheapest up, the last perhaps in part."""
+    bids = sorted(tender.bids if tender else (), key=lambda bid: bid.capacity_price)
+    open_mw, won = [bid.mw for bid in bids], []
+    for volume in sorted(volumes, key=lambda volume: volume.capacity_price is None):
+        given = {"capacity_price": volume.capacity_price, "energy_price": volume.energy_price}
+        prices = {name: price for name, price in given.items() if price is not None}
+        if len(prices) == len(given):  # a bid of its own, whatever flexbid tendered
+            won.append(CapacityBid(product=volume.product, mw=volume.mw, **prices))
+            continue
+        rest_mw = volume.mw
+        for number, bid in enumerate(bids):
+            if bid.product == volume.product and (mw := min(rest_mw, open_mw[number])):
+                won.append(bid.model_copy(update={"mw": mw, **prices}))
+                open_mw[number] -= mw
+                rest_mw -= mw
+        if rest_mw:
+            tendered_mw = sum(bid.mw for bid in bids if bid.product == volume.product)
+            raise FlexbidError(
+                f"{volume.product}: more is awarded than the {tendered_mw} MW tendered. If that is right, give "
+                "capacity_price and energy_price too"
+            )
+    return Awards(source="recorded", won=tuple(sorted(won, key=lambda bid: (bid.block, bid.direction == "negative"))))
 
 
 @dataclass(frozen=True)

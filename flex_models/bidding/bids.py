@@ -3,13 +3,18 @@
 Capacity prices are EUR per MW and hour. Energy prices are EUR/MWh received by the site. MW are net export.
 """
 
-from datetime import datetime
+import math
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
+from flex_models.plant.units import OperatingPoint
 from flex_models.schema import Model
+
+Steps = tuple[tuple[float, float], ...]  # (price, MW), with both rising
 
 
 class Result(Model):
@@ -75,7 +80,7 @@ class Order(Model):
     max_mw: float
     marginal_cost: float
     price_forecast: float
-    curve: tuple[tuple[float, float], ...]  # (price, MW), from the lowest price limit to the highest
+    curve: Steps  # from the lowest price limit to the highest
 
     @property
     def low_mw(self) -> float:
@@ -88,7 +93,7 @@ class Order(Model):
     def cleared_mw(self, price: float, tick_mw: float) -> float:
         """The auction interpolates between the points."""
         prices, volumes = zip(*self.curve, strict=True)
-        return round(round(float(np.interp(price, prices, volumes)) / tick_mw) * tick_mw, 6)
+        return round(round(float(np.interp(price, prices, volumes)) / tick_mw) * tick_mw, 6) + 0.0
 
 
 class Orders(Result):
@@ -96,3 +101,78 @@ class Orders(Result):
     periods: tuple[Order, ...]
     expected_cost_eur: float
     shortfalls: tuple[str, ...] = ()  # commitments that the plant cannot meet
+
+
+class Costs(Model):
+    """EUR. A revenue is negative."""
+
+    fuel: float = 0.0
+    fees: float = 0.0
+    day_ahead: float = 0.0
+    intraday: float = 0.0
+    afrr_capacity: float = 0.0
+    afrr_energy: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return sum(eur for _, eur in self)
+
+    @classmethod
+    def sum_of(cls, parts: Iterable["Costs"]) -> "Costs":
+        parts = list(parts)
+        return cls(**{name: math.fsum(getattr(part, name) for part in parts) for name in cls.model_fields})
+
+
+class EnergyBid(Model):
+    product: str
+    direction: Direction
+    start: datetime
+    minutes: int
+    mw: int
+    awarded_mw: int  # the part that a capacity award obliges
+    energy_price: float
+    request_probability: float | None  # None with no history of energy prices
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(minutes=self.minutes)
+
+
+class Hedge(Model):
+    """The position to hold at a moment of the trading session, by the price then."""
+
+    at: datetime
+    positions: Steps
+
+
+class PlannedPeriod(Model):
+    start: datetime
+    minutes: int
+    day_ahead_price: float
+    position_mw: float  # what the day-ahead orders cleared
+    low_mw: float  # where to end if the intraday price passes no trigger
+    triggers: Steps  # shortly before delivery, move to the last MW whose price the market is above
+    positive_mw: int  # aFRR energy bid
+    negative_mw: int
+    expected: Costs
+    hedge: tuple[Hedge, ...] = ()
+    units_mw: dict[str, OperatingPoint] = {}  # noqa: RUF012 (at `planned_mw`, for the units that run)
+
+    @property
+    def high_mw(self) -> float:
+        return self.triggers[-1][1] if self.triggers else self.low_mw
+
+    @property
+    def planned_mw(self) -> float:
+        """Where the plant ends if the intraday price stays at the day-ahead price."""
+        return self.final_mw(self.day_ahead_price)
+
+    def final_mw(self, intraday_price: float) -> float:
+        return next((mw for price, mw in reversed(self.triggers) if intraday_price > price), self.low_mw)
+
+
+class Plan(Result):
+    awards: Awards
+    periods: tuple[PlannedPeriod, ...]
+    energy_bids: tuple[EnergyBid, ...]
+    shortfalls: tuple[str, ...] = ()

@@ -15,6 +15,10 @@ from flex_models.errors import FlexbidError
 from flex_models.plant.dispatch_model import add_plant, highs
 
 
+class NoSolutionError(FlexbidError):
+    """The time ran out before HiGHS had any solution."""
+
+
 class Scenario(NamedTuple):
     """One ω: the outcome of the capacity auction, the end of intraday trading, and the request."""
 
@@ -47,10 +51,8 @@ def solve_milp(problem: Problem, time_limit_s: float, gap: float) -> Solution:
     result = solver.solve(model)
     cost, bound = result.best_feasible_objective, result.best_objective_bound
     if cost is None or not math.isfinite(cost):
-        raise FlexbidError(
-            f"HiGHS ended without a solution ({result.termination_condition.name}) within {time_limit_s:g} s; "
-            "raise the time limit or use the exact solver"
-        )
+        status = result.termination_condition.name
+        raise NoSolutionError(f"The MILP had no solution within its time limit of {time_limit_s:g} s ({status})")
     solver.load_vars()
     blocks = tuple(_read(model.slices[number], problem, block) for number, block in enumerate(problem.blocks))
     cost = sum(block.expected_cost_eur for block in blocks)

@@ -4,10 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from flex_models.bidding.awards import Commitment, capacity_revenue_eur, commitments, request_cost_eur_per_mwh
-from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Tender
+from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Plan, Tender
 from flex_models.bidding.exact import solve_exact
+from flex_models.bidding.milp import NoSolutionError
 from flex_models.bidding.paper_inputs import PaperInputs
+from flex_models.bidding.paper_plan import obliged_energy_bids, planned_period
+from flex_models.bidding.plan import cleared_positions
 from flex_models.bidding.problem import OUTCOMES, Bid, Block, BlockSolution, Market, Menu, Price, Problem, Solution
+from flex_models.bidding.second_stage import best_position
 from flex_models.bidding.situation import Situation
 from flex_models.bidding.solve import solve
 from flex_models.market.calendar import DIRECTIONS, Product
@@ -79,6 +83,27 @@ class PaperStrategy:
             **self._provenance(solution),
         )
 
+    def plan(self, awards: Awards, orders: Orders) -> Plan:
+        situation = self.situation
+        held, shortfalls = commitments(situation, awards)
+        positions_mw, stuck = cleared_positions(situation, orders, held)
+        problem = replace(self._held_problem(held), options=self.inputs.options_at(situation.day_ahead_prices))
+        bids = [self._held_bids(t, commitment) for t, commitment in enumerate(held)]
+        periods = []
+        for t, (order, (up, down)) in enumerate(zip(orders.periods, bids, strict=True)):
+            range_mw = (order.low_mw, order.high_mw) if situation.trades("intraday") else (positions_mw[t],) * 2
+            if not all(situation.curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
+                position = best_position(problem, problem.blocks[t], t, up, down)
+                range_mw = (position.low_mw, position.high_mw)
+            periods.append(planned_period(situation, t, awards, problem.options[t], positions_mw[t], range_mw, bids[t]))
+        return Plan(
+            awards=awards,
+            periods=tuple(periods),
+            energy_bids=tuple(obliged_energy_bids(situation, periods, bids)),
+            shortfalls=(*shortfalls, *stuck),
+            **situation.provenance(),
+        )
+
     def tender_problem(self) -> Problem:
         situation, menu = self.situation, self.inputs.menu
         blocks = [
@@ -115,7 +140,11 @@ class PaperStrategy:
 
     def _solve(self, problem: Problem) -> Solution:
         bidding = self.situation.site.bidding
-        solution = solve(problem, bidding.solver, bidding.time_limit_s, bidding.gap)
+        try:
+            solution = solve(problem, bidding.solver, bidding.time_limit_s, bidding.gap)
+        except NoSolutionError as error:
+            self.situation.warn(f"{error}. So that the gate is met, the exact solver made these bids")
+            return solve_exact(problem)
         if solution.status != "optimal":
             self.situation.warn(f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound")
         return solution
@@ -136,7 +165,7 @@ class PaperStrategy:
             capacity_price=bid.capacity.eur,
             energy_price=energy_price,
             acceptance_probability=bid.capacity.probability,
-            request_probability=bid.energy.probability,
+            request_probability=bid.energy.probability if situation.has_energy_history else None,
         )
 
     def _provenance(self, solution: Solution) -> dict[str, Any]:

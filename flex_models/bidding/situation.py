@@ -10,7 +10,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.forecast.demand import DayDemand, day_demand
-from flex_models.forecast.fundamentals import FROM_HISTORY, STAND_IN, Fundamentals, fundamentals
+from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, Known, mean_over
 from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
@@ -52,6 +52,9 @@ class Situation:
 
     def per_period(self, per_quarter: Floats) -> Floats:
         return mean_over(per_quarter, self.quarters_per_period)
+
+    def period_of(self, moment: datetime) -> int:
+        return (moment - self.starts[0]) // timedelta(hours=self.period_hours)
 
     @cached_property
     def blocks(self) -> list[tuple[int, ...]]:
@@ -107,8 +110,9 @@ class Situation:
         self.warn(*result.warnings)
         if STAND_IN in result.sources.values():
             self.warn("The TSOs' forecasts, published after this run, stand in for a vendor's; --strict forbids that")
-        if estimated := [name.split("_")[0] for name, source in result.sources.items() if source == FROM_HISTORY]:
-            self.warn(f"The day's forecast of {', '.join(estimated)} is {FROM_HISTORY}")
+        for estimate in (FROM_WEATHER, FROM_HISTORY):
+            if names := [name.split("_")[0] for name, source in result.sources.items() if source == estimate]:
+                self.warn(f"The day's forecast of {', '.join(names)} is {estimate}")
         return result
 
     @cached_property
@@ -134,6 +138,10 @@ class Situation:
             first = time_label(self.starts[int(np.isnan(prices).argmax())])
             raise FlexbidError(f"{DAY_AHEAD} is not known for {first}: fetch or import it once the auction has cleared")
         return prices
+
+    @property
+    def lacks_capacity_results(self) -> bool:
+        return self.trades("balancing") and any(np.isnan(self.known.today(name)).any() for name in CAPACITY.values())
 
     def trades(self, market: str) -> bool:
         return market in self.site.bidding.markets

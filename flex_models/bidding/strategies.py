@@ -1,11 +1,13 @@
 """The strategies, by name."""
 
-from typing import Protocol
+from typing import Protocol, TypeVar
 
-from flex_models.bidding.bids import Awards, Orders, Tender
+from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.paper import PaperStrategy
 from flex_models.bidding.situation import Situation
 from flex_models.site import Site, StrategyName
+
+S = TypeVar("S", bound=Site)
 
 
 class Strategy(Protocol):
@@ -17,8 +19,10 @@ class Strategy(Protocol):
 
     def orders(self, awards: Awards) -> Orders: ...
 
+    def plan(self, awards: Awards, orders: Orders) -> Plan: ...
 
-def with_strategy(site: Site, name: StrategyName | None) -> Site:
+
+def with_strategy(site: S, name: StrategyName | None) -> S:
     name = name or site.bidding.strategy
     return site.with_bidding(strategy=name, markets=() if name == "day-ahead-only" else site.bidding.markets)
 

@@ -8,10 +8,14 @@ from flex_models.arrays import Floats
 from flex_models.forecast.profiles import last_known, recent_mean, similar_days_mean
 from flex_models.market.history import Grid, Known, known_mean, mean_over
 from flex_models.market.holidays import day_types
-from flex_models.market.series import FUNDAMENTALS, LOAD, SOLAR, WIND
+from flex_models.market.series import FUNDAMENTALS, LOAD, SOLAR, WEATHER, WIND
 
 _WIND_MEMORY_H = 30  # an assumption: weather systems pass in a day or two
 
+_WEATHER_TRAINING_DAYS = 90
+
+FROM_VENDOR = "a vendor's file"
+FROM_WEATHER = "an estimate learnt from Open-Meteo's weather forecast"
 TSO = "the TSOs' forecast"
 STAND_IN = "the TSOs' later forecast, standing in for a vendor's"
 FROM_HISTORY = "an estimate from history alone"
@@ -35,11 +39,16 @@ def fundamentals(known: Known) -> Fundamentals:
         values = _without_faults(known.values[name], name)
         today = values[grid.today]
         missing = np.isnan(today)
-        sources[name] = FROM_HISTORY if missing.mean() > 0.5 else STAND_IN if name in known.stand_ins else TSO
+        sources[name] = STAND_IN if name in known.stand_ins else FROM_VENDOR if name in known.from_vendor else TSO
         if missing.any():
-            estimate = estimate_from_history(name, mean_over(grid.by_day(values), 4), grid)[-1]
+            hourly_mw = mean_over(grid.by_day(values), 4)
+            from_history = estimate_from_history(name, hourly_mw, grid)
+            from_weather = _estimate_from_weather(name, hourly_mw, from_history, known)
+            estimate = from_history[-1] if from_weather is None else from_weather
             _fill(today, estimate[grid.slot[grid.today] // 4])
-            if sources[name] != FROM_HISTORY:
+            if missing.mean() > 0.5:
+                sources[name] = FROM_HISTORY if from_weather is None else FROM_WEATHER
+            else:
                 warnings.append(f"{name}: {missing.sum() / 4:g} h of the day are missing or faulty, and were estimated")
         mw[name] = values
     return Fundamentals(grid, mw, sources, tuple(warnings))
@@ -54,6 +63,23 @@ def estimate_from_history(name: str, hourly_mw: Floats, grid: Grid) -> Floats:
     usual = known_mean(recent_mean(hourly_mw, half_life_days=14), axis=1)[:, None]
     last_evening = last_known(hourly_mw)[:, -1:]
     return usual + (last_evening - usual) * np.exp(-np.arange(1, 25) / _WIND_MEMORY_H)
+
+
+def _estimate_from_weather(name: str, hourly_mw: Floats, from_history: Floats, known: Known) -> Floats | None:
+    """Least squares on past weather forecasts. None without the day's weather and two weeks to learn from."""
+    weather = mean_over(known.by_day(WEATHER[name]), 4)
+    if name == WIND:
+        columns = [np.ones_like(weather), weather, weather**2]
+    elif name == SOLAR:
+        columns = [weather, weather**2, from_history]
+    else:
+        columns = [np.ones_like(weather), from_history, weather - recent_mean(weather, half_life_days=4)]
+    features, past = np.stack(columns, axis=-1), slice(-_WEATHER_TRAINING_DAYS - 1, -1)
+    x, y = features[past].reshape(-1, len(columns)), hourly_mw[past].ravel()
+    complete = ~np.isnan(x.sum(axis=1) + y)
+    if np.isnan(features[-1]).any() or complete.sum() < 14 * 24:
+        return None
+    return features[-1] @ np.linalg.lstsq(x[complete], y[complete])[0]
 
 
 def _without_faults(values: Floats, name: str) -> Floats:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from flex_models.arrays import Floats, Ints
 from flex_models.market.calendar import BERLIN, DAY, QUARTER_MINUTES, berlin_time
-from flex_models.market.series import FUNDAMENTALS, SERIES
+from flex_models.market.series import FUNDAMENTALS, SERIES, VENDOR
 
 HISTORY_DAYS = 365
 QUARTERS_PER_DAY = 96
@@ -104,6 +104,7 @@ class Known:
     values: Mapping[str, Floats]
     origins: Mapping[str, frozenset[str]]
     stand_ins: frozenset[str]  # forecasts for the delivery day that were published after `as_of`
+    from_vendor: frozenset[str]
 
     def today(self, name: str) -> Floats:
         return self.values[name][self.grid.today]
@@ -136,7 +137,7 @@ class History:
         count = len(grid.slot)
         values = dict.fromkeys(SERIES, np.full(count, np.nan))
         origins: dict[str, frozenset[str]] = dict.fromkeys(SERIES, frozenset())
-        stand_ins = set()
+        stand_ins, from_vendor = set(), set()
         for name, track in self._tracks.items():
             winners = track.winners(grid.first_quarter, count, as_of if SERIES[name].published else None)
             unknown = winners < 0
@@ -149,7 +150,9 @@ class History:
             values[name] = np.where(found, track.value[winners], np.nan)
             used = np.flatnonzero(np.bincount(track.origin.codes[winners[found]]))
             origins[name] = frozenset(track.origin.categories[used])
-        return Known(grid, as_of, values, origins, frozenset(stand_ins))
+            if name in FUNDAMENTALS and VENDOR in track.origin[winners[grid.today][found[grid.today]]]:
+                from_vendor.add(name)
+        return Known(grid, as_of, values, origins, frozenset(stand_ins), frozenset(from_vendor))
 
 
 def mean_over(values: Floats, size: int) -> Floats:

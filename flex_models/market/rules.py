@@ -2,9 +2,9 @@
 
 import math
 from datetime import date, datetime, time
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, berlin_time
@@ -12,17 +12,27 @@ from flex_models.schema import Model
 
 Gate = Literal["balancing", "day-ahead", "intraday"]
 GATES: tuple[Gate, ...] = get_args(Gate)
+INTRADAY_OPENS = time(15)  # on the day before delivery
 FIRST_DAY = date(2018, 10, 1)  # the DE-LU bidding zone starts
+
+
+def _without_zone(wall_clock: time) -> time:
+    if wall_clock.tzinfo:
+        raise ValueError("give a Berlin time with no offset, such as 08:30:00")
+    return wall_clock
+
+
+WallClock = Annotated[time, AfterValidator(_without_zone)]
 
 
 class Rules(Model):
     """Times are Berlin time on the day before delivery."""
 
-    balancing_start: time
-    balancing_gate: time
-    day_ahead_start: time
-    day_ahead_gate: time
-    intraday_start: time
+    balancing_start: WallClock
+    balancing_gate: WallClock
+    day_ahead_start: WallClock
+    day_ahead_gate: WallClock
+    intraday_start: WallClock
     period_minutes: Literal[15, 60]
     day_ahead_min_price: float
     day_ahead_max_price: float

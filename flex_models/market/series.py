@@ -17,7 +17,10 @@ GAS = "gas_eur_per_mwh"
 CO2 = "co2_eur_per_t"
 WIND, SOLAR, LOAD = FUNDAMENTALS = ("wind_forecast_mw", "solar_forecast_mw", "load_forecast_mw")
 DEMAND = ("electricity_demand_mw", "heat_demand_mw", "cooling_demand_mw")
+ACTIVATED: dict[Direction, str] = {"positive": "afrr_positive_activated_mw", "negative": "afrr_negative_activated_mw"}
+WEATHER = {WIND: "weather_wind_share", SOLAR: "weather_radiation_w_per_m2", LOAD: "weather_temperature_c"}
 
+VENDOR = "vendor"  # the origin of a forecast that goes before the TSOs'
 NO_REQUEST = float("-inf")  # as a marginal energy price: no bid lies below it
 
 
@@ -62,5 +65,9 @@ SERIES = {
         Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18)),
         Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
         *(Series(name, "MW", "period", 0, 500, None) for name in DEMAND),
+        *(Series(name, "MW", "period", 0, 10_000, _at(1, 1)) for name in ACTIVATED.values()),
+        Series(WEATHER[WIND], "share", "period", 0, 1, _at(-1, 6)),
+        Series(WEATHER[SOLAR], "W/m²", "period", 0, 1500, _at(-1, 6)),
+        Series(WEATHER[LOAD], "°C", "period", -50, 55, _at(-1, 6)),
     )
 }

@@ -63,6 +63,16 @@ class CostCurves:
         column = self.index(mw)
         return float(self.eur_per_h[period, column]) if 0 <= column < len(self.mw) else math.inf
 
+    def delivers(self, period: int, mw: float, up_mw: float = 0, down_mw: float = 0) -> bool:
+        """At `mw`, and with either request in full."""
+        return all(self.cost_eur_per_h(period, mw + move) < math.inf for move in (0, up_mw, -down_mw))
+
+    def nearest_deliverable(self, period: int, mw: float) -> int:
+        """As a column."""
+        if self.cost_eur_per_h(period, mw) < math.inf:
+            return self.index(mw)
+        return int(np.where(np.isfinite(self.gas_mw[period]), np.abs(self.mw - mw), np.inf).argmin())
+
     def range_mw(self, period: int) -> tuple[float, float]:
         feasible = self.mw[np.isfinite(self.gas_mw[period])]
         return float(feasible[0]), float(feasible[-1])
