@@ -1,1 +1,1 @@
-"""Readers, one per file format. Imports, the inbox and downloads share them."""
+"""From bytes to cells, numbers and times, in any dialect."""

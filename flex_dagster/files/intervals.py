@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from flex_dagster.files.sheet import Sheet
 from flex_models.arrays import Floats, Ints
 from flex_models.market.calendar import BERLIN
 from flex_models.market.history import epoch_s
@@ -38,3 +39,24 @@ def interval_minutes(starts: pd.DatetimeIndex, usual: str) -> Ints:
 def _minutes_until(starts: pd.DatetimeIndex, wall_clock_ends: pd.DatetimeIndex) -> Ints:
     ends = wall_clock_ends.tz_localize(BERLIN, ambiguous=np.ones(len(starts), bool), nonexistent="shift_forward")
     return (epoch_s(ends) - epoch_s(starts)) // 60
+
+
+def from_column(
+    sheet: Sheet,
+    column: int,
+    name: str,
+    starts: pd.DatetimeIndex,
+    values: Floats,
+    minutes: Ints | int | None = None,
+    origin: str = "",
+) -> pd.DataFrame:
+    """`observations`, with each fault traced to its row."""
+    if (faulty := SERIES[name].implausible(values)).any():
+        sheet.fail(int(faulty.argmax()), column, SERIES[name].complaint(values[faulty][0]), quote=False)
+    return observations(name, starts, values, minutes, origin)
+
+
+def require_quarter_hours(sheet: Sheet, column: int, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    sheet.refuse(starts != starts.floor("15min"), column, "does not start a quarter hour")
+    sheet.refuse(starts.duplicated(), column, "stands twice")
+    return starts

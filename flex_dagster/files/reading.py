@@ -1,0 +1,39 @@
+"""What a reader is told, and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+from flex_models.errors import FlexbidError
+from flex_models.market.merit_order import MeritOrder
+from flex_models.schema import Model
+
+
+class ReadOptions(Model):
+    """The user's answers to what a file leaves open. Each is an option of `import`, and a key of `[inbox]`."""
+
+    timezone: str | None = None
+    decimal: Literal["comma", "point"] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    doubled_hour: Literal["summer", "winter"] | None = None
+    time_marks: Literal["start", "end"] | None = None
+    unit: Literal["MW", "kW", "MWh", "kWh"] | None = None
+    ignore_column: tuple[str, ...] = ()
+
+
+class NoDataError(FlexbidError):
+    """A file of a known kind with no values in it."""
+
+
+@dataclass
+class Reading:
+    kind: str
+    series: list[pd.DataFrame] = field(default_factory=list)
+    merit_orders: list[MeritOrder] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        filled = [rows for rows in self.series if not rows.empty]
+        return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=["series", "start", "value"])

@@ -1,0 +1,1 @@
+"""One reader per file format. Imports, the inbox and downloads share them."""

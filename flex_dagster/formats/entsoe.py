@@ -1,0 +1,125 @@
+"""ENTSO-E's transparency platform: its web CSV exports and its API's XML."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pandas as pd
+
+from flex_dagster.files import limits, times
+from flex_dagster.files.intervals import from_column, observations, require_quarter_hours
+from flex_dagster.files.numbers import numbers
+from flex_dagster.files.reading import NoDataError, Reading
+from flex_dagster.files.sheet import Sheet, matching
+from flex_models.errors import FlexbidError
+from flex_models.market.series import DAY_AHEAD, LOAD, SOLAR, WIND
+
+_MTU = r"(mtu|time) \((cet/cest|utc|cet)\)"
+_COLUMNS = {
+    DAY_AHEAD: [r"day-ahead price [\[(]eur/mwh[\])]"],
+    LOAD: [r"day-ahead total load forecast [\[(]mw[\])].*"],
+    SOLAR: [r"generation - solar \[mw\] day ahead.*"],
+    WIND: [rf"generation - wind {place} \[mw\] day ahead.*" for place in ("onshore", "offshore")],
+}
+_GERMAN_AREAS = re.compile(r"(BZN\||CTY\|)?(DE-LU|DE-AT-LU|DE|Germany \(DE\))", re.I)
+_GERMAN_CODES = {"10Y1001A1001A82H", "10Y1001A1001A83F"}  # the bidding zone, the country
+_PRODUCTION_TYPES = {"B16": SOLAR, "B18": "offshore", "B19": "onshore"}
+_SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
+
+
+def is_header(keys: Sequence[str]) -> bool:
+    return bool(matching(keys, _MTU) and (matching(keys, "mtu.*") or matching(keys, _COLUMNS[LOAD][0])))
+
+
+def read(sheet: Sheet) -> Reading:
+    reading = Reading("ENTSO-E web export")
+    areas = {area for title in sheet.header for area in re.findall(r"(?:BZN|CTA|CTY)\|.+", title)}
+    if (column := sheet.find("area")) is not None:
+        german = sheet.text(column).str.fullmatch(_GERMAN_AREAS).to_numpy(dtype=bool)
+        areas |= set() if german.any() else set(sheet.text(column))
+        sheet = sheet.where(german)
+    if foreign := sorted(area for area in areas if not _GERMAN_AREAS.fullmatch(area.strip())):
+        raise FlexbidError(f"{sheet.name}: this is the bidding zone {', '.join(foreign)}; flexbid needs BZN|DE-LU")
+    if (column := sheet.find("sequence")) is not None:
+        exaa = sheet.text(column).str.endswith("2").to_numpy(dtype=bool)
+        reading.notes += ["Sequence 2, EXAA's auction, was left out"] * bool(exaa.any())
+        sheet = sheet.where(~exaa)
+
+    time_column = sheet.column(_MTU, "MTU")
+    for name, patterns in _COLUMNS.items():
+        if sheet.find(patterns[0]) is not None:
+            columns = [sheet.column(pattern, "for offshore wind") for pattern in patterns]
+            values = np.sum([numbers(sheet, column, "point") for column in columns], axis=0)
+            rows = sheet.where(~np.isnan(values))  # the hour that spring skips has a row, with no value
+            starts = require_quarter_hours(rows, time_column, times.starts(rows, time_column, usual_order="day-first"))
+            reading.series.append(from_column(rows, columns[0], name, starts, values[~np.isnan(values)]))
+    if not reading.series:
+        raise FlexbidError(f"{sheet.name}: no column of day-ahead prices in EUR/MWh, or of day-ahead forecasts")
+    return reading
+
+
+def is_document(root: Element) -> bool:
+    return root.tag.endswith("_MarketDocument")
+
+
+def read_document(name: str, root: Element) -> Reading:
+    if root.tag == "Acknowledgement_MarketDocument":
+        reason = root.findtext("Reason/text", "")[:200]
+        raise (NoDataError if "No matching data" in reason else FlexbidError)(f"{name}: ENTSO-E answered: {reason}")
+    kind = root.findtext("type")
+    if kind not in ("A44", "A65", "A69") or root.findtext("process.processType", "A01") != "A01":
+        raise FlexbidError(f"{name}: a document of type {kind} holds no day-ahead prices or day-ahead forecasts")
+    reading, parts, rows_left = Reading("ENTSO-E API document"), defaultdict(list), limits.ROWS
+    for series in root.iter("TimeSeries"):
+        areas = {element.text for element in series if element.tag.endswith("Domain.mRID")}
+        if not areas <= _GERMAN_CODES:
+            raise FlexbidError(f"{name}: this is the bidding zone {', '.join(map(str, areas))}; flexbid needs DE-LU")
+        if series.findtext(_SEQUENCE, "1") != "1" or series.findtext("contract_MarketAgreement.type", "A01") != "A01":
+            reading.notes = ["Only the coupled day-ahead auction was read; sequence 2 is EXAA's"]
+            continue
+        part = {"A44": DAY_AHEAD, "A65": LOAD}.get(kind) or _PRODUCTION_TYPES.get(
+            series.findtext("MktPSRType/psrType", "")
+        )
+        for period in series.iter("Period"):
+            points = _points(period, series.findtext("curveType") == "A03", rows_left)
+            rows_left -= len(points)
+            parts[part].append(points)
+
+    tables = {part: _merged(frames, hourly_first=part == DAY_AHEAD) for part, frames in parts.items() if part}
+    if {"onshore", "offshore"} <= tables.keys():
+        tables[WIND] = tables["onshore"].assign(value=tables["onshore"]["value"] + tables["offshore"]["value"])
+    elif {"onshore", "offshore"} & tables.keys():
+        reading.notes.append("Wind needs onshore and offshore in one document, and was left out")
+    for part in tables.keys() & {DAY_AHEAD, LOAD, SOLAR, WIND}:
+        table = tables[part]
+        starts = pd.DatetimeIndex(table.index)
+        reading.series.append(observations(part, starts, table["value"].to_numpy(), table["minutes"].to_numpy()))
+    return reading
+
+
+def _points(period: Element, repeats_left_out: bool, most_rows: int) -> pd.DataFrame:
+    start, end = (
+        pd.Timestamp(period.findtext(f"timeInterval/{edge}", "")).tz_convert("UTC") for edge in ("start", "end")
+    )
+    minutes = {"PT15M": 15, "PT30M": 30, "PT60M": 60, "PT1H": 60}[period.findtext("resolution", "")]
+    count = (end - start) // pd.Timedelta(minutes=minutes)
+    if not 0 < count <= most_rows:
+        raise ValueError(f"its periods are empty, or hold more values than the limit of {limits.ROWS:,}")
+    values = pd.Series(np.nan, range(1, count + 1))
+    given = {
+        int(point.findtext("position", "")): float(point.findtext("price.amount") or point.findtext("quantity", ""))
+        for point in period.iter("Point")
+    }
+    values.loc[list(given)] = list(given.values())
+    columns = {"value": (values.ffill() if repeats_left_out else values).to_numpy(), "minutes": minutes}
+    return pd.DataFrame(columns, pd.date_range(start, periods=count, freq=f"{minutes}min"))
+
+
+def _merged(frames: list[pd.DataFrame], hourly_first: bool) -> pd.DataFrame:
+    table = pd.concat(frames)
+    if hourly_first:  # older documents number no sequences: beside the hourly auction, quarter hours are EXAA's
+        hours = table.index[table["minutes"] == 60]
+        table = table[(table["minutes"] == 60) | ~table.index.floor("h").isin(hours)]
+    return table[~table.index.duplicated(keep="last")]

@@ -1,0 +1,51 @@
+"""netztransparenz.de's activated aFRR and ID-AEP, from its website or its API."""
+
+from collections.abc import Sequence
+from datetime import UTC
+
+import numpy as np
+
+from flex_dagster.files import times
+from flex_dagster.files.intervals import from_column, require_quarter_hours
+from flex_dagster.files.numbers import numbers
+from flex_dagster.files.reading import Reading
+from flex_dagster.files.sheet import Sheet, matching
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import BERLIN
+from flex_models.market.series import ACTIVATED, INTRADAY
+
+_ID_AEP = r"id aep in .*/mwh|idaep_germany_value_op.*"
+_ACTIVATED = {"positive": r"deutschland \(positiv\)", "negative": r"deutschland \(negativ\)"}
+
+
+def is_header(keys: Sequence[str]) -> bool:
+    return bool(matching(keys, _ID_AEP) or ("zeitzone" in keys and matching(keys, r".* \((positiv|negativ)\)")))
+
+
+def read(sheet: Sheet) -> Reading:
+    date_column = sheet.column("datum( von)?|date", "Datum")
+    time_column = sheet.column(r"(\(uhrzeit\) )?von|time_from", "von")
+    starts = times.starts(sheet, date_column, time_column, sheet.find("zeitzone( von)?"), usual_zone=BERLIN)
+    starts = require_quarter_hours(sheet, date_column, starts).tz_convert(UTC)
+    if (column := sheet.find(_ID_AEP)) is not None:
+        prices = numbers(sheet, column, "comma")
+        if (checked_column := sheet.find("idaep_germany_value_qa.*")) is not None:
+            checked = numbers(sheet, checked_column, "comma")
+            prices = np.where(np.isnan(checked), prices, checked)
+        return Reading(
+            "netztransparenz.de ID-AEP", [from_column(sheet, column, INTRADAY, starts, prices, 15, "ID-AEP")]
+        )
+
+    for pattern, expected in (("einheit", "MW"), ("datentyp|datenkategorie", "")):
+        for column in matching(sheet.keys, pattern):
+            texts = sheet.text(column)
+            wrong = texts != expected if expected else texts.str.contains("MRL|mFRR|PRL")
+            if wrong.any():
+                raise FlexbidError(
+                    f"{sheet.name}: {texts[wrong].iloc[0]!r} found, where activated aFRR in MW is needed"
+                )
+    reading = Reading("netztransparenz.de activated aFRR")
+    for direction, name in ACTIVATED.items():
+        column = sheet.column(_ACTIVATED[direction], f"Deutschland ({direction[:-1].title()})")
+        reading.series.append(from_column(sheet, column, name, starts, np.abs(numbers(sheet, column, "comma")), 15))
+    return reading
