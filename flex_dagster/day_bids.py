@@ -7,7 +7,7 @@ from typing import Any
 from flex_dagster.store import results
 from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode, Stored
-from flex_models.bidding.bids import Orders, Tender
+from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.errors import FlexbidError
 
 
@@ -16,34 +16,52 @@ class DayBids:
     day: date
     tender: Stored[Tender] | None
     orders: Stored[Orders] | None
+    plan: Stored[Plan] | None
+    recorded_awards: Stored[Awards] | None
 
     @classmethod
     def read(cls, database: Database, day: date, prefer: Mode = "live") -> "DayBids":
-        bids = cls(day, results.current(database, Tender, day, prefer), results.current(database, Orders, day, prefer))
+        kinds: tuple[Any, ...] = (Tender, Orders, Plan, Awards)
+        bids = cls(day, *(results.current(database, kind, day, prefer) for kind in kinds))
         if not bids.by_gate:
             raise FlexbidError(f"there are no bids for {day}: make them with `flexbid run {day}`")
         return bids
 
     @property
     def by_gate(self) -> dict[str, Stored]:
-        stored: dict[str, Stored | None] = {"balancing": self.tender, "day-ahead": self.orders}
+        stored: dict[str, Stored | None] = {"balancing": self.tender, "day-ahead": self.orders, "intraday": self.plan}
         return {gate: result for gate, result in stored.items() if result}
+
+    @property
+    def awards(self) -> Awards | None:
+        if self.recorded_awards:
+            return self.recorded_awards.document
+        return self.plan.document.awards if self.plan else self.orders.document.awards if self.orders else None
 
     @property
     def warnings(self) -> list[str]:
         warnings = [warning for result in self.by_gate.values() for warning in result.document.warnings]
         if self.tender and self.orders and self.orders.follows != self.tender.version:
             warnings.append("The orders were made for another version of the tender: run the day-ahead gate again")
-        return list(dict.fromkeys(warnings))
+        if self.orders and self.plan and self.plan.follows != self.orders.version:
+            warnings.append("The plan was made for another version of the orders: run the intraday job again")
+        newest = self.plan or self.orders
+        if newest and self.recorded_awards and newest.document.awards != self.recorded_awards.document:
+            warnings.append("Awards were recorded after these bids were made: run the gate again")
+        warnings += [f"The {gate} run ended after its gate" for gate, run in self.by_gate.items() if run.mode == "late"]
+        return sorted(dict.fromkeys(warnings), key=lambda warning: "CANNOT" not in warning)
 
     def as_json(self) -> dict[str, Any]:
         tender, orders = self.tender and self.tender.document, self.orders and self.orders.document
+        plan = self.plan and self.plan.document
         return {
             "day": self.day.isoformat(),
             "tender": [bid.model_dump(mode="json") for bid in tender.bids] if tender else [],
             "expected": tender.expected.model_dump() | {"cost_eur": tender.expected.cost_eur} if tender else None,
-            "awards": orders.awards.model_dump(mode="json", exclude={"warnings"}) if orders else None,
+            "awards": self.awards.model_dump(mode="json", exclude={"warnings"}) if self.awards else None,
             "periods": [order.model_dump(mode="json") for order in orders.periods] if orders else [],
+            "plan": [period.model_dump(mode="json") for period in plan.periods] if plan else [],
+            "energy_bids": [bid.model_dump(mode="json") for bid in plan.energy_bids] if plan else [],
             "warnings": self.warnings,
             "runs": {gate: _run_json(result) for gate, result in self.by_gate.items()},
         }

@@ -2,33 +2,31 @@
 
 import dagster as dg
 
-from flex_dagster import clock
-from flex_dagster.assets import balancing, day_ahead
+from flex_dagster import clock, sensors
+from flex_dagster.assets import balancing, day_ahead, intraday
 from flex_dagster.desk import Desk
-from flex_dagster.home import Home
+from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.schedules import gate_schedule
-from flex_models.market.rules import market_rules
+from flex_dagster.sources.topics import default_sources
 
 _JOBS = {
     "balancing": "Value the markets, solve, check and store the aFRR tender.",
     "day_ahead": "Read the awards, and store the day-ahead orders and the intraday blocking volumes.",
+    "intraday": "With the day-ahead prices known: the intraday plan, the energy bids and each unit's schedule.",
 }
 
 
 def definitions(home: Home) -> dg.Definitions:
-    day = clock.tomorrow()
-    rules = home.site().rules_on(day) if home.exists else market_rules(day)
+    rules = rules_or_markets(home, clock.tomorrow())
+    starts = {"balancing": rules.balancing_start, "day_ahead": rules.day_ahead_start, "intraday": rules.intraday_start}
+    jobs = [dg.define_asset_job(name, dg.AssetSelection.groups(name), description=text) for name, text in _JOBS.items()]
     return dg.Definitions(
-        assets=dg.load_assets_from_modules([balancing, day_ahead]),
-        jobs=[
-            dg.define_asset_job(name, dg.AssetSelection.groups(name), description=text) for name, text in _JOBS.items()
-        ],
-        schedules=[
-            gate_schedule("balancing", rules.balancing_start),
-            gate_schedule("day_ahead", rules.day_ahead_start),
-        ],
+        assets=dg.load_assets_from_modules([balancing, day_ahead, intraday]),
+        jobs=[*jobs, sensors.inbox],
+        schedules=[gate_schedule(name, start) for name, start in starts.items()],
+        sensors=[sensors.inbox_sensor, sensors.gate_watch, sensors.crash_watch],
         # Assets hand their values on through the desk and the store, so Dagster keeps none.
-        resources={"desk": Desk(home=str(home.path)), "io_manager": dg.InMemoryIOManager()},
+        resources={"desk": Desk(home=str(home.path)), "io_manager": dg.InMemoryIOManager(), **default_sources()},
         executor=dg.in_process_executor,
     )
 

@@ -1,5 +1,6 @@
 """The Dagster resource through which assets reach the home. It lives for one run, whose steps share one process."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from typing import cast, get_args
 
@@ -9,13 +10,21 @@ from pydantic import Field, PrivateAttr
 from flex_dagster import clock
 from flex_dagster.gate_run import GateRun
 from flex_dagster.home import Home
+from flex_dagster.inbox import empty_inbox
+from flex_dagster.site_file import SOURCE_NAMES, SiteFile
+from flex_dagster.sources.fetch import Fetch, Outcome
+from flex_dagster.sources.source import Source
 from flex_dagster.store import observations
 from flex_models.bidding.situation import Situation
 from flex_models.bidding.strategies import with_strategy
 from flex_models.errors import FlexbidError
+from flex_models.market.calendar import DAY
 from flex_models.market.history import History
 from flex_models.market.rules import Gate
-from flex_models.site import Site, StrategyName
+from flex_models.site import StrategyName
+
+_FETCHED_DAYS = 42  # a run fills this much history itself; `flexbid fetch` loads the year
+_LONGEST_FETCH_S = 900.0
 
 
 class Desk(dg.ConfigurableResource):
@@ -30,28 +39,82 @@ class Desk(dg.ConfigurableResource):
     _runs: dict[Gate, list[GateRun]] = PrivateAttr(default_factory=dict)
 
     def runs(self, context: dg.AssetExecutionContext, gate: Gate) -> list[GateRun]:
-        """One per delivery day of the Dagster run. The first asset that asks fixes what is known."""
+        """One per delivery day of the Dagster run. The first asset that asks fetches, and so fixes what is known."""
         if gate not in self._runs:
-            home, days = Home.open(self.home), [date.fromisoformat(key) for key in context.partition_keys]
-            site = self._site(home)
-            table, last_batch = observations.for_days(home.database, days[0], days[-1])
-            history, runs = History(table), []
-            for day in days:
-                rules = site.rules_on(day)
-                live = self._is_live(context, rules.closure(day, gate))
-                as_of = clock.now() if live else rules.start(day, gate)
-                situation = Situation(site, history.known(day, as_of, self.strict))
-                runs.append(GateRun(home, gate, situation, live, self.strict, as_of, last_batch))
-            self._runs = {gate: runs}  # a finished gate's memory is let go
+            self._runs = {}  # a finished gate's memory is let go
+            self._runs[gate] = self._open(context, gate)
         return self._runs[gate]
 
-    def _site(self, home: Home) -> Site:
+    def forget(self) -> None:
+        """So that a retry reads the site file, the inbox and the sources again."""
+        self._runs = {}
+
+    def is_live(self, context: dg.AssetExecutionContext, closure: datetime) -> bool:
+        return not (self.replay or in_backfill(context)) and (self._started < closure or is_scheduled(context))
+
+    def _open(self, context: dg.AssetExecutionContext, gate: Gate) -> list[GateRun]:
+        home, days = Home.open(self.home), delivery_days(context)
+        site = self._site(home)
+        closure = site.rules_on(days[0]).closure(days[0], gate)
+        live, seconds_left = self.is_live(context, closure), (closure - clock.now()).total_seconds()
+        if live and seconds_left > 0:  # fetching and solving may each take a third of the time
+            site = site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, round(max(seconds_left / 3, 1))))
+        receipts = [] if in_backfill(context) else empty_inbox(home)
+
+        def read() -> list[GateRun]:
+            table, batch = observations.for_days(home.database, days[0], days[-1])
+            history, runs = History(table), []
+            for day in days:
+                as_of = clock.now() if live else site.rules_on(day).start(day, gate)
+                situation = Situation(site, history.known(day, as_of, self.strict))
+                situation.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
+                runs.append(GateRun(home, site, gate, situation, live, in_backfill(context), self.strict, as_of, batch))
+            return runs
+
+        if home.offline:
+            return read()
+        if not live and _have_inputs(runs := read()):
+            return runs
+        seconds = min(seconds_left / 3, _LONGEST_FETCH_S) if live and seconds_left > 0 else _LONGEST_FETCH_S
+        outcomes = Fetch(home, site, sources_of(context), seconds).run(days[0] - DAY * _FETCHED_DAYS, days[-1])
+        runs = read()
+        for run in runs:
+            _note(run.situation, outcomes)
+        return runs
+
+    def _site(self, home: Home) -> SiteFile:
         if self.strategy and self.strategy not in get_args(StrategyName):
             raise FlexbidError(f"unknown strategy {self.strategy!r}: choose {' or '.join(get_args(StrategyName))}")
         return with_strategy(home.site(), cast(StrategyName, self.strategy) or None)
 
-    def _is_live(self, context: dg.AssetExecutionContext, closure: datetime) -> bool:
-        tags = context.run.tags
-        if self.replay or "dagster/backfill" in tags or len(context.partition_keys) > 1:
-            return False
-        return self._started < closure or "dagster/schedule_name" in tags
+
+def delivery_days(context: dg.AssetExecutionContext) -> list[date]:
+    return [date.fromisoformat(key) for key in context.partition_keys]
+
+
+def in_backfill(context: dg.AssetExecutionContext) -> bool:
+    return "dagster/backfill" in context.run.tags or len(context.partition_keys) > 1
+
+
+def is_scheduled(context: dg.AssetExecutionContext) -> bool:
+    return "dagster/schedule_name" in context.run.tags
+
+
+def sources_of(context: dg.AssetExecutionContext) -> Mapping[str, Source]:
+    return {name: getattr(context.resources, name) for name in SOURCE_NAMES}
+
+
+def _have_inputs(runs: Sequence[GateRun]) -> bool:
+    try:
+        for run in runs:
+            run.check_inputs()
+    except FlexbidError:
+        return False
+    return not any(run.gate != "balancing" and run.situation.lacks_capacity_results for run in runs)
+
+
+def _note(situation: Situation, outcomes: Sequence[Outcome]) -> None:
+    for outcome in outcomes:
+        if outcome.served:
+            situation.inputs[outcome.topic] = f"fetched from {outcome.summary}"
+        situation.warn(*(f"For {outcome.topic}, {failure}" for failure in outcome.failures))

@@ -1,17 +1,18 @@
 """One gate of one delivery day, between the store and the domain. Each result is worked out on first use."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
 from flex_dagster import clock
 from flex_dagster.home import Home
+from flex_dagster.site_file import SiteFile
 from flex_dagster.store import results
 from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.awards import infer_awards
-from flex_models.bidding.bids import Awards, Orders, Tender
+from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.paper_inputs import PaperInputs
+from flex_models.bidding.plan import carried_over, with_schedule
 from flex_models.bidding.situation import Situation
 from flex_models.bidding.strategies import Strategy, strategy_for
 from flex_models.errors import FlexbidError
@@ -22,9 +23,11 @@ from flex_models.site import Site
 @dataclass
 class GateRun:
     home: Home
+    site: SiteFile
     gate: Gate
     situation: Situation
     live: bool
+    in_backfill: bool
     strict: bool
     as_of: datetime
     last_batch: int
@@ -33,6 +36,11 @@ class GateRun:
     @property
     def day(self) -> date:
         return self.situation.day
+
+    def check_inputs(self) -> None:
+        self.situation.check_inputs()
+        if self.gate == "intraday":
+            _ = self.situation.day_ahead_prices
 
     @cached_property
     def strategy(self) -> Strategy:
@@ -47,50 +55,71 @@ class GateRun:
         return self.strategy.tender()
 
     @cached_property
-    def stored_tender(self) -> Stored[Tender] | None:
-        return self._earlier(Tender)
-
-    @cached_property
     def awards(self) -> Awards:
-        tender = self.stored_tender
-        if tender and (tender.mode == "live" or not self.live):
+        """As recorded; else from the published prices, for a tender that could have been sent."""
+        if recorded := results.current(self.home.database, Awards, self.day):
+            return recorded.document
+        tender = self._stored_tender
+        follows_replay = self.gate == "intraday" and self._stored_orders.mode == "replay"
+        if tender and (tender.mode == "live" or not self.live or follows_replay):
             return infer_awards(tender.document, self.situation.known)
         if not self.situation.trades("balancing"):
             return Awards(source="no tender", won=())
         if not self.live:
             raise FlexbidError(f"there is no tender for {self.day}: run the balancing gate first")
-        warning = "No tender was made before its gate, so no aFRR is held"
+        warning = "No tender was made before its gate, so no aFRR is held; if you won any, use `flexbid awards`"
         return Awards(source="no tender", won=(), warnings=(warning,))
 
     @cached_property
     def orders(self) -> Orders:
         return self.strategy.orders(self.awards)
 
+    @cached_property
+    def plan(self) -> Plan:
+        if self.live and self._stored_orders.mode != "live":
+            self.situation.warn("The day-ahead orders were made after their gate: act only if you hold this position")
+        return with_schedule(self.strategy.plan(self.awards, self._stored_orders.document), self.situation)
+
+    @cached_property
+    def _stored_tender(self) -> Stored[Tender] | None:
+        return self._earlier(Tender)
+
+    @cached_property
+    def _stored_orders(self) -> Stored[Orders]:
+        if orders := self._earlier(Orders):
+            return orders
+        raise FlexbidError(f"there are no day-ahead orders for {self.day}: run the day-ahead gate first")
+
     def _earlier(self, kind: type[D]) -> Stored[D] | None:
         return results.current(self.home.database, kind, self.day, prefer="live" if self.live else "replay")
 
+    def _document(self) -> tuple[Result, Stored | None]:
+        if self.gate == "balancing":
+            return self.tender, None
+        if self.gate == "day-ahead":
+            return self.orders, self._stored_tender
+        if not self.live:
+            return self.plan, self._stored_orders
+        earlier = self._earlier(Plan)
+        sent = earlier.document if earlier and earlier.mode == "live" else None
+        return carried_over(self.plan, sent, self.situation, self.as_of), self._stored_orders
+
     def result(self) -> Stored:
         """This gate's bids, ready to be stored."""
-        document, before = (self.tender, None) if self.gate == "balancing" else (self.orders, self.stored_tender)
-        site, now = self.situation.site, clock.now()
+        document, before = self._document()
+        now = clock.now()
         mode: Mode = "replay"
         if self.live:
             mode = "live" if now < self.situation.rules.closure(self.day, self.gate) else "late"
         return Stored(
             document=document,
-            settings={"strict": self.strict, "site": site.model_dump(mode="json", include=set(Site.model_fields))},
+            settings={"strict": self.strict, "site": self.site.model_dump(mode="json", include=set(Site.model_fields))},
             day=self.day,
             mode=mode,
-            strategy=site.bidding.strategy,
+            strategy=self.site.bidding.strategy,
             as_of=self.as_of,
             stored_at=now,
             follows=before.version if before else None,
             inputs_id=self.situation.known.identity,
             last_batch=self.last_batch,
         )
-
-
-def store(runs: Sequence[GateRun]) -> None:
-    saved = results.save(runs[0].home.database, [run.result() for run in runs])
-    for run, stored in zip(runs, saved, strict=True):
-        run.stored = stored

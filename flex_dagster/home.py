@@ -2,15 +2,17 @@
 
 import os
 from dataclasses import dataclass
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 
 from flex_dagster.atomic import write_atomically
 from flex_dagster.files.text import read_toml
+from flex_dagster.site_file import SiteFile
 from flex_dagster.store.database import Database
 from flex_models.errors import FlexbidError
+from flex_models.market.rules import Rules, market_rules
 from flex_models.schema import validate
-from flex_models.site import Site
 
 HOME_VARIABLE = "FLEXBID_HOME"
 DEFAULT_HOME = Path("flexbid-home")
@@ -55,14 +57,35 @@ class Home:
         return self.path / "dagster"
 
     @property
+    def inbox(self) -> Path:
+        return self.path / "inbox"
+
+    def day_folder(self, day: date, live: bool) -> Path:
+        """A replay's files are kept apart, so that nobody sends them."""
+        return self.path / ("bids" if live else "replays") / day.isoformat()
+
+    @property
+    def offline(self) -> bool:
+        return os.environ.get("FLEXBID_OFFLINE", "").lower() not in ("", "0", "false") or self.demo_marker.exists()
+
+    @property
     def database(self) -> Database:
         return Database(self.path / "flexbid.duckdb")
 
-    def site(self) -> Site:
-        return validate(Site, read_toml(self.site_file), str(self.site_file))
+    def site(self) -> SiteFile:
+        return validate(SiteFile, read_toml(self.site_file), str(self.site_file))
 
     def create(self, site_text: str) -> None:
         if self.exists:
             raise FlexbidError(f"{self.site_file} exists already, and is left as it is")
+        self.inbox.mkdir(parents=True, exist_ok=True)
         self.database.prepare()
         write_atomically(self.site_file, site_text)
+
+
+def rules_or_markets(home: Home, day: date) -> Rules:
+    """For schedules and alerts, which must go on when the site file is broken: the run then reports the mistake."""
+    try:
+        return home.site().rules_on(day)
+    except FlexbidError:
+        return market_rules(day)

@@ -1,30 +1,104 @@
 """Files into the store."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
-from flex_dagster import clock
-from flex_dagster.files.plain import read_plain
+import pandas as pd
+
+from flex_dagster import clock, merit_orders
+from flex_dagster.files.reading import Reading, ReadOptions
+from flex_dagster.files.text import read_bytes
+from flex_dagster.formats import plain
+from flex_dagster.formats.awards import AwardsFile
+from flex_dagster.formats.recognise import read_data
 from flex_dagster.home import Home
-from flex_dagster.store import observations
+from flex_dagster.store import observations, results
+from flex_dagster.store.database import Connection
 from flex_dagster.store.observations import Change
+from flex_dagster.store.results import Stored
+from flex_models.bidding.awards import recorded_awards
+from flex_models.bidding.bids import Awards, Tender
 from flex_models.errors import FlexbidError
+from flex_models.market.calendar import berlin_time
+from flex_models.market.series import ACTIVATED, FUNDAMENTALS, VENDOR
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".zip", ".xml", ".json"}
 
 
-def import_paths(home: Home, paths: Sequence[Path]) -> dict[Path, list[Change]]:
+@dataclass(frozen=True)
+class Imported:
+    path: Path
+    kind: str
+    changes: list[Change]
+    notes: list[str]
+
+
+def import_paths(
+    home: Home, paths: Sequence[Path], options: ReadOptions, dry_run: bool = False, from_inbox: bool = False
+) -> list[Imported]:
     """Every file is read before any is stored, and all are stored in one transaction."""
-    tables = {file: read_plain(file) for path in paths for file in _files(path)}
-    with home.database.writing() as connection:
-        return {
-            file: observations.add(connection, table, file.name, clock.now(), "import")
-            for file, table in tables.items()
-        }
+    files = [file for path in paths for file in _files(path)]
+    readings = {file: read_data(str(file), read_bytes(file), options) for file in files}
+    with home.database.writing(dry_run) as connection:
+        # Bid lists last, so that they find the activated power that came with them.
+        in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
+        return [_store(connection, file, readings[file], from_inbox) for file in in_order]
+
+
+def _store(connection: Connection, file: Path, reading: Reading, from_inbox: bool) -> Imported:
+    table, notes, now = reading.observations, list(reading.notes), clock.now()
+    if reading.kind == plain.KIND:
+        # The TSOs' own files are recognised as such; a plain forecast for a day to come is a vendor's.
+        ahead = table["start"] >= berlin_time(clock.tomorrow())
+        table.loc[table["series"].isin(FUNDAMENTALS) & (ahead | from_inbox), "origin"] = VENDOR
+    changes = observations.add(connection, table, file.name, now, "import") if len(table) else []
+
+    starts = [order.start for order in reading.merit_orders]
+    starts += table.loc[table["series"].isin(ACTIVATED.values()), "start"].tolist()
+    if reading.merit_orders:
+        merit_orders.keep(connection, reading.merit_orders)
+        notes.append(f"It holds the merit orders of {len(reading.merit_orders)} products")
+    if starts:
+        prices: pd.DataFrame = merit_orders.stored_energy_prices(connection, min(starts), max(starts))
+        if len(prices):
+            changes += observations.add(connection, prices.reset_index(drop=True), file.name, now, "import")
+        else:
+            other = (
+                "netztransparenz.de's activated aFRR"
+                if reading.merit_orders
+                else "regelleistung.net's energy bid lists"
+            )
+            notes.append(f"For marginal energy prices, import {other} for the same days too")
+    return Imported(file, reading.kind, changes, notes)
 
 
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = sorted(path.glob("*.csv"))
+    files = sorted(file for file in path.iterdir() if is_visible_file(file) and file.suffix.lower() in _SUFFIXES)
     if not files:
         raise FlexbidError(f"{path}: the folder holds no data files")
     return files
+
+
+def is_visible_file(path: Path) -> bool:
+    """Not hidden, and not Excel's lock file."""
+    return path.is_file() and not path.name.startswith((".", "~$"))
+
+
+def record_awards(home: Home, day: date, notice: AwardsFile) -> Awards:
+    """A later notice replaces an earlier one for the day; both stay in the store."""
+    tender = results.current(home.database, Tender, day)
+    try:
+        awards = recorded_awards(notice.volumes, tender.document if tender else None)
+    except FlexbidError as error:
+        raise FlexbidError(f"{notice.name}, {day}, {error}") from None
+    earlier, now = results.current(home.database, Awards, day), clock.now()
+    if earlier is None or earlier.document != awards:
+        follows = tender.version if tender else None
+        results.save(
+            home.database, [Stored(awards, {"file": Path(notice.name).name}, day, "live", "", now, now, follows)]
+        )
+    return awards

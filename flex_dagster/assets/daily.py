@@ -7,9 +7,12 @@ from typing import Any
 
 import dagster as dg
 
-from flex_dagster.desk import Desk
-from flex_dagster.gate_run import GateRun, store
+from flex_dagster.assets.failures import announce_or_retry
+from flex_dagster.gate_run import GateRun
+from flex_dagster.page_server import page_url
+from flex_dagster.publishing import page_path, publish
 from flex_dagster.reports.tables import Table
+from flex_dagster.site_file import SOURCE_NAMES
 from flex_models.errors import FlexbidError
 from flex_models.market.rules import FIRST_DAY, Gate
 
@@ -17,7 +20,7 @@ from flex_models.market.rules import FIRST_DAY, Gate
 DELIVERY_DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY.isoformat(), timezone="Europe/Berlin", end_offset=2)
 DAYS_PER_BACKFILL_RUN = 31
 
-warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+warnings.filterwarnings("ignore", "Parameter `(backfill_policy|owners)`", dg.BetaWarning)
 
 Figures = dict[str, Any]
 
@@ -34,7 +37,7 @@ class Check:
 def daily_asset(
     gate: Gate, deps: Sequence[dg.AssetsDefinition] = (), check: Check | None = None, stores: bool = False
 ) -> Callable[[Callable[[GateRun], Figures]], dg.AssetsDefinition]:
-    """Makes an asset of a function from one day to its figures. With `stores`, the gate's bids are stored first."""
+    """Makes an asset of a function from one day to its figures. With `stores`, the gate's bids are published first."""
 
     def decorate(figures_of: Callable[[GateRun], Figures]) -> dg.AssetsDefinition:
         name = figures_of.__name__
@@ -48,33 +51,34 @@ def daily_asset(
             partitions_def=DELIVERY_DAYS,
             backfill_policy=dg.BackfillPolicy.multi_run(DAYS_PER_BACKFILL_RUN),
             check_specs=specs,
+            required_resource_keys={"desk", *SOURCE_NAMES},
             kinds={"duckdb"} if stores else None,
         )
-        def asset(context: dg.AssetExecutionContext, desk: Desk) -> Iterator[Any]:
+        def asset(context: dg.AssetExecutionContext) -> Iterator[Any]:
+            unchecked = False
             try:
-                runs = desk.runs(context, gate)
+                runs = context.resources.desk.runs(context, gate)
                 if check:
-                    yield from _checked(check, runs)
+                    unchecked = True
+                    verdict = dg.AssetCheckResult(passed=True, metadata=_metadata(check.run(runs)))
+                    unchecked = False
                 if stores:
-                    store(runs)
-                for run in runs:
-                    context.add_asset_metadata(_metadata(figures_of(run)), partition_key=run.day.isoformat())
-            except FlexbidError as error:
-                raise dg.Failure(str(error), allow_retries=False) from None
-            yield dg.MaterializeResult()
+                    publish(runs)
+                figures = {run.day.isoformat(): _metadata(figures_of(run)) for run in runs}
+            except Exception as error:
+                message = announce_or_retry(context, gate, error)
+                if not isinstance(error, FlexbidError | OSError):
+                    raise
+                if unchecked:
+                    yield dg.AssetCheckResult(passed=False, description=message)
+                raise dg.Failure(message, allow_retries=False) from None
+            for day, metadata in figures.items():
+                context.add_asset_metadata(metadata, partition_key=day)
+            yield dg.MaterializeResult(check_results=[verdict] if check else [])
 
         return asset
 
     return decorate
-
-
-def _checked(check: Check, runs: Sequence[GateRun]) -> Iterator[dg.AssetCheckResult]:
-    try:
-        figures = check.run(runs)
-    except FlexbidError as error:
-        yield dg.AssetCheckResult(passed=False, description=str(error))
-        raise
-    yield dg.AssetCheckResult(passed=True, metadata=_metadata(figures))
 
 
 def _metadata(figures: Figures) -> dict[str, Any]:
@@ -87,7 +91,10 @@ def _metadata(figures: Figures) -> dict[str, Any]:
 def stored_figures(run: GateRun) -> Figures:
     assert run.stored
     document = run.stored.document
+    page = page_path(run)
+    links = {"day page": dg.MetadataValue.url(page_url(run.home, page)), "files": dg.MetadataValue.path(page.parent)}
     return {
+        **({} if run.in_backfill else links),
         "version": run.stored.version,
         "mode": run.stored.mode,
         "strategy": run.stored.strategy,

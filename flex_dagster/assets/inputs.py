@@ -7,12 +7,17 @@ import numpy as np
 from flex_dagster.assets.daily import Check, Figures, warning_figures
 from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import Table, share
+from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 
 
 def _check_inputs(runs: Sequence[GateRun]) -> Figures:
     for run in runs:
-        run.situation.check_inputs()
+        try:
+            run.check_inputs()
+        except FlexbidError as error:
+            failures = [warning for warning in run.situation.warnings if " failed: " in warning]
+            raise FlexbidError(". ".join([str(error), *failures])) from None
     return {"days": len(runs), "warnings": sum(len(run.situation.warnings) for run in runs)}
 
 
@@ -37,6 +42,7 @@ def input_figures(run: GateRun) -> Figures:
         "known as of (Berlin)": time_label(run.as_of),
         "fuel EUR/MWh": round(situation.fuel_eur_per_mwh, 2),
         "demand": situation.demand.source,
+        **{topic: text for topic, text in situation.inputs.items() if text.startswith("fetched")},
         "series": Table("", ("Series", "Days of history", "Newest day", "Delivery day known", "Source"), rows),
         **warning_figures(situation.warnings),
     }

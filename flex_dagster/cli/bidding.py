@@ -21,23 +21,31 @@ if TYPE_CHECKING:
 
 def run(
     day: Day,
-    gate: Annotated[Literal["balancing", "day-ahead"] | None, typer.Option(help="Default: all that are due.")] = None,
+    gate: Annotated[
+        Literal["balancing", "day-ahead", "intraday"] | None, typer.Option(help="Default: all that are due.")
+    ] = None,
     strategy: Annotated[str, typer.Option(help="In place of the site file's strategy.", show_default=False)] = "",
     strict: Strict = False,
     home: HomeOption = None,
 ) -> None:
     """Run a delivery day's Dagster jobs in this process."""
+    from flex_dagster.day_bids import DayBids
     from flex_dagster.home import Home
 
     site_home = Home.open(home)
     rules = site_home.site().rules_on(day)
     if day > clock.tomorrow():
         raise FlexbidError(f"{day} is too far ahead: bids are made on the day before, so up to {clock.tomorrow()}")
-    later: tuple[Gate, ...] = ("day-ahead",)
+    later: tuple[Gate, ...] = ("day-ahead", "intraday")
     due = ["balancing", *(name for name in later if rules.start(day, name) <= clock.now())]
     for name in [gate] if gate else due:
         run_gate(site_home, day, name, strategy=strategy, strict=strict)
-    say(f"See the bids with `flexbid bids {day}`.")
+    current = DayBids.read(site_home.database, day)
+    say(f"Stored. See the bids with `flexbid bids {day}`.")
+    for folder in (site_home.day_folder(day, live) for live in (True, False)):
+        if folder.exists():
+            say(f"Bid files and the day page: {folder}")
+    show_warnings(current)
 
 
 def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
@@ -68,13 +76,21 @@ def show_bids(current: "DayBids") -> None:
         say(f"{gate}: version {result.version}, {result.mode}, {result.strategy} strategy, as of {as_of}")
     if current.tender:
         show(tables.capacity_table("aFRR tender", current.tender.document.bids))
+    if current.awards:
+        show(tables.capacity_table(f"Awards ({current.awards.source})", current.awards.won))
     if current.orders:
         orders = current.orders.document
-        show(tables.capacity_table(f"Awards ({orders.awards.source})", orders.awards.won))
         show(tables.orders_table(orders))
         show(tables.flexibility_table(orders))
+    if current.plan:
+        show(tables.plan_table(current.plan.document))
+        show(tables.energy_table(current.plan.document))
     if current.tender:
         show(tables.saving_table(current.tender.document))
     say()
+    show_warnings(current)
+
+
+def show_warnings(current: "DayBids") -> None:
     for warning in current.warnings:
         say(f"Warning: {warning}.", "yellow")

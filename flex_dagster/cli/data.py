@@ -1,13 +1,18 @@
 """Commands that make a home, fill its store and read it back."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from flex_dagster.cli.options import FirstDay, HomeOption, LastDay, require_order
-from flex_dagster.cli.output import say, show
+from flex_dagster import clock
+from flex_dagster.cli.options import Day, FirstDay, HomeOption, LastDay, require_order
+from flex_dagster.cli.output import log, progress_bars, say, show
 from flex_models.errors import FlexbidError
+from flex_models.market.calendar import DAY
+
+DecimalMark = Annotated[Literal["comma", "point"] | None, typer.Option(help="The decimal mark.")]
+DateOrder = Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="Of dates such as 01/02/2026.")]
 
 
 def init(home: HomeOption = None) -> None:
@@ -16,19 +21,94 @@ def init(home: HomeOption = None) -> None:
 
     new = Home.locate(home)
     new.create(site_template())
-    say(f"Created {new.path}\nDescribe your plant in {new.site_file}, then `flexbid import` prices and your demand.")
+    say(f"Created {new.path}\nDescribe your plant in {new.site_file}, then run `flexbid fetch`.")
 
 
 def import_files(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")], home: HomeOption = None
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
+    timezone: Annotated[str | None, typer.Option(help="Of times with no zone: Europe/Berlin, UTC, UTC+1.")] = None,
+    decimal: DecimalMark = None,
+    date_order: DateOrder = None,
+    doubled_hour: Annotated[
+        Literal["summer", "winter"] | None, typer.Option(help="Which 02:00 stands first, or alone, in autumn.")
+    ] = None,
+    time_marks: Annotated[
+        Literal["start", "end"] | None, typer.Option(help="Which edge of its interval a time is.")
+    ] = None,
+    unit: Annotated[Literal["MW", "kW", "MWh", "kWh"] | None, typer.Option(help="Of columns that name none.")] = None,
+    ignore_column: Annotated[list[str] | None, typer.Option(help="A column to leave out; may be repeated.")] = None,
+    home: HomeOption = None,
 ) -> None:
-    """Read files into the store: all of them, or nothing."""
+    """Read files into the store, recognising each by its content: all of them, or nothing."""
+    from flex_dagster.files.reading import ReadOptions
     from flex_dagster.home import Home
     from flex_dagster.importing import import_paths
     from flex_dagster.reports.series_tables import import_table
 
-    for path, changes in import_paths(Home.open(home), paths).items():
-        show(import_table(str(path), changes))
+    options = ReadOptions(
+        timezone=timezone,
+        decimal=decimal,
+        date_order=date_order,
+        doubled_hour=doubled_hour,
+        time_marks=time_marks,
+        unit=unit,
+        ignore_column=tuple(ignore_column or ()),
+    )
+    for imported in import_paths(Home.open(home), paths, options, dry_run):
+        if imported.changes:
+            show(import_table(f"{imported.path}: {imported.kind}", imported.changes))
+        else:
+            say(f"\n{imported.path}: {imported.kind}", "bold")
+        for note in imported.notes:
+            say(f"{note}.", "yellow")
+    say("\nDry run: nothing was stored." if dry_run else "\nStored.")
+
+
+def awards(
+    day: Day,
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A table with the columns product and mw.")],
+    decimal: DecimalMark = None,
+    date_order: DateOrder = None,
+    home: HomeOption = None,
+) -> None:
+    """Record what the capacity auction really awarded."""
+    from flex_dagster.files.reading import ReadOptions
+    from flex_dagster.files.text import read_bytes
+    from flex_dagster.formats.recognise import read_awards
+    from flex_dagster.home import Home
+    from flex_dagster.importing import record_awards
+    from flex_dagster.reports.tables import capacity_table
+
+    site_home = Home.open(home)
+    notice = read_awards(str(path), read_bytes(path), day, ReadOptions(decimal=decimal, date_order=date_order))
+    if notice is None:
+        raise FlexbidError(f"{path}: no header with the columns product and mw, as in `product,mw` then `POS_08_12,3`")
+    show(capacity_table(f"Awards recorded for {day}", record_awards(site_home, day, notice).won))
+
+
+def fetch(first: FirstDay = None, last: LastDay = None, home: HomeOption = None) -> None:
+    """Download what the store lacks: by default, the history that tomorrow's bids need."""
+    from flex_dagster.home import Home
+    from flex_dagster.reports.tables import Table
+    from flex_dagster.sources.fetch import Fetch
+    from flex_dagster.sources.topics import default_sources
+
+    site_home = Home.open(home)
+    if site_home.offline:
+        raise FlexbidError("nothing is downloaded in the demo's home, or while FLEXBID_OFFLINE is set")
+    site, until = site_home.site(), last or clock.tomorrow()
+    require_order(first, until)
+    with progress_bars() as progress:
+        since = first or until - DAY * site.sources.history_days
+        outcomes = Fetch(site_home, site, default_sources()).run(since, until, first is not None, progress)
+    rows = [(outcome.topic, outcome.summary or "nothing new", str(len(outcome.missing))) for outcome in outcomes]
+    show(Table(f"Fetched for {since} to {until}", ("Data", "Served by", "Days still missing"), rows))
+    for outcome in outcomes:
+        for failure in outcome.failures:
+            log(f"For {outcome.topic}, {failure}.", "yellow")
+    if unserved := [outcome.topic for outcome in outcomes if outcome.failures and outcome.missing]:
+        raise FlexbidError(f"no source served all of: {', '.join(unserved)}. The rest is stored; fetch again to resume")
 
 
 def series(

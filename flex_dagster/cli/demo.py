@@ -42,6 +42,7 @@ def demo(
     show_bids(DayBids.read(demo_home.database, day, prefer="replay"))
 
     say("\nNext", "bold")
+    say(f"  Open the day page:                     {demo_home.day_folder(day, live=False) / 'day.html'}")
     say(f"  See the assets, checks and schedules:  flexbid ui --home {demo_home.path}")
     say("  Go on to real data:                    flexbid init, describe your plant in site.toml,")
-    say("                                         flexbid import FILES, flexbid run DAY, flexbid bids DAY")
+    say("                                         flexbid fetch, flexbid run tomorrow, flexbid bids tomorrow")

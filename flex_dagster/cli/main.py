@@ -30,9 +30,11 @@ def options(
 app.command()(demo.demo)
 app.command()(data.init)
 app.command("import")(data.import_files)
+app.command()(data.fetch)
 app.command()(data.series)
 app.command()(bidding.run)
 app.command()(bidding.bids)
+app.command()(data.awards)
 app.command()(solve.solve)
 app.command()(ui.ui)
 

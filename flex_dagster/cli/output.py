@@ -2,11 +2,14 @@
 
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import rich.box
 import rich.table
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
 from flex_dagster.reports.tables import Table
 
@@ -30,8 +33,8 @@ def show(table: Table) -> None:
         say("None.")
         return
     grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for number, column in enumerate(table.columns):
-        grid.add_column(column, justify="right" if number else "left", overflow="fold")
+    for column, is_text in zip(table.columns, table.is_text, strict=True):
+        grid.add_column(column, justify="left" if is_text else "right", overflow="fold")
     for row in table.rows:
         grid.add_row(*row)
     _console().print(grid)
@@ -41,3 +44,24 @@ def show(table: Table) -> None:
 
 def show_json(document: Any) -> None:
     print(json.dumps(document, indent=2, default=str))
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Gives a function of a label, the days done, and the days in all."""
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn("days"),
+        TimeRemainingColumn(),
+    )
+    with Progress(*columns, console=_console(stderr=True)) as bars:
+        tasks: dict[str, TaskID] = {}
+
+        def advance(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = bars.add_task(label)
+            bars.update(tasks[label], completed=done, total=total)
+
+        yield advance

@@ -34,6 +34,7 @@ def ui(
     from flex_dagster.atomic import write_atomically
     from flex_dagster.home import DEFAULT_DEMO_HOME, Home
     from flex_dagster.instance import environment
+    from flex_dagster.page_server import serve_pages
 
     if not Home.locate(home).exists and Home.locate(home, DEFAULT_DEMO_HOME).exists:
         home = DEFAULT_DEMO_HOME
@@ -45,6 +46,7 @@ def ui(
     write_atomically(workspace, _WORKSPACE)
     dg.DagsterInstance.from_config(variables["DAGSTER_HOME"]).dispose()  # or both programs race to create its tables
 
+    serve_pages(site_home, host, port + 1)
     commands = {
         "web server": ["dagster-webserver", "--host", host, "--port", str(port)],
         "daemon": ["dagster-daemon", "run"],

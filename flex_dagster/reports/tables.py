@@ -1,9 +1,10 @@
 """The tables that the terminal and the Dagster UI both show."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flex_models.bidding.bids import CapacityBid, Orders, Tender
+from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders, Plan, PlannedPeriod, Tender
 from flex_models.market.calendar import clock_label
 
 
@@ -16,10 +17,15 @@ class Table:
     rows: Sequence[tuple[str, ...]]
     note: str = ""
 
+    @property
+    def is_text(self) -> list[bool]:
+        """Per column: words and lists are set flush left, numbers flush right."""
+        return [n == 0 or any(re.search("[a-z>]|: ", row[n]) for row in self.rows) for n in range(len(self.columns))]
+
     def markdown(self) -> str:
         if not self.rows:
             return "None."
-        lines = [self.columns, (":--", *["--:"] * (len(self.columns) - 1)), *self.rows]
+        lines = [self.columns, tuple(":--" if text else "--:" for text in self.is_text), *self.rows]
         table = "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |" for line in lines)
         return f"{table}\n\n{self.note}".strip()
 
@@ -111,3 +117,53 @@ def flexibility_table(orders: Orders) -> Table:
     uses["Not worth offering"] = max(whole - sum(uses.values()), 0)
     rows = [(use, f"{mw / len(periods):.1f}", share(mw / whole if whole else 0)) for use, mw in uses.items()]
     return Table("Where the flexibility goes", ("", "Mean MW", "Share"), rows)
+
+
+def triggers_text(period: PlannedPeriod, most: int = 99) -> str:
+    steps = [f"> {price(trigger)}: {signed_mw(mw)}" for trigger, mw in period.triggers]
+    return "  ".join(steps if len(steps) <= most else [*steps[: most - 1], "…", steps[-1]])
+
+
+def plan_table(plan: Plan, most_triggers: int = 3) -> Table:
+    return Table(
+        "Intraday plan",
+        ("Start", "Day-ahead price", "Cleared MW", "aFRR up", "aFRR down", "Lowest MW", "Above this price: go to MW"),
+        [
+            (
+                clock_label(period.start),
+                price(period.day_ahead_price),
+                signed_mw(period.position_mw),
+                str(period.positive_mw),
+                str(period.negative_mw),
+                signed_mw(period.low_mw),
+                triggers_text(period, most_triggers),
+            )
+            for period in plan.periods
+        ],
+        "Shortly before delivery, trade at the market price to the last MW whose price it exceeds, else the lowest.",
+    )
+
+
+def energy_table(plan: Plan) -> Table:
+    """Neighbouring products with the same bid share a row."""
+    rows = []
+    by_direction = sorted(plan.energy_bids, key=lambda bid: (bid.direction == "negative", bid.start))
+    runs: list[list[EnergyBid]] = []
+    for bid in by_direction:
+        last = runs[-1][-1] if runs else None
+        if last and last.end == bid.start and _terms(last) == _terms(bid):
+            runs[-1].append(bid)
+        else:
+            runs.append([bid])
+    for first, *rest in runs:
+        last = rest[-1] if rest else first
+        products = f"{first.product} to {last.product[4:]}" if rest else first.product
+        volumes = str(first.mw), str(first.awarded_mw)
+        span = f"{clock_label(first.start)}-{clock_label(last.end)}"
+        rows.append((products, span, *volumes, price(first.energy_price), share(first.request_probability)))
+    columns = ("Products", "Time", "MW", "Of which awarded", "Energy EUR/MWh", "Time requested")
+    return Table("aFRR energy bids", columns, rows, "The site receives the energy price; below zero, it pays.")
+
+
+def _terms(bid: EnergyBid) -> tuple[object, ...]:
+    return bid.direction, bid.mw, bid.awarded_mw, bid.energy_price

@@ -22,8 +22,8 @@ _ONE_AT_A_TIME = threading.RLock()  # one process cannot hold a file both read-o
 _SETTINGS: dict = {"autoinstall_known_extensions": False}
 
 
-class StoreBusyError(FlexbidError):
-    """Another process holds the file; a later try may succeed."""
+class StoreError(FlexbidError):
+    """The store cannot be used just now, whatever was to go into it."""
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,18 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self, dry_run: bool = False) -> Iterator[Connection]:
         """One transaction."""
         self.prepare()  # read-only first, so that a file from a newer release stays untouched
-        with self._transaction() as connection:
+        with self._transaction(dry_run) as connection:
             yield connection
 
     @contextmanager
-    def _transaction(self) -> Iterator[Connection]:
+    def _transaction(self, dry_run: bool = False) -> Iterator[Connection]:
         with self._connected(read_only=False) as connection:
             connection.begin()
             yield connection
-            connection.commit()
+            connection.execute("ROLLBACK" if dry_run else "COMMIT")
 
     @contextmanager
     def _connected(self, read_only: bool) -> Iterator[Connection]:
@@ -70,7 +70,7 @@ class Database:
                     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
                     yield connection
             except (duckdb.OperationalError, duckdb.FatalException) as error:
-                raise FlexbidError(f"{self.path}: {str(error).splitlines()[0]}") from None
+                raise StoreError(f"{self.path}: {str(error).splitlines()[0]}") from None
 
     def _wait_for_lock(self, read_only: bool) -> Connection:
         wait_s = float(os.environ.get(LOCK_WAIT_VARIABLE, _DEFAULT_LOCK_WAIT_S))
@@ -84,16 +84,16 @@ class Database:
                 if time.monotonic() > deadline:
                     holder = str(error).partition("is held in ")[2].partition(")")[0]
                     holder = f"{holder})" if holder else "another process"
-                    raise StoreBusyError(f"{self.path} is still locked after {wait_s:g} s: close {holder}") from None
+                    raise StoreError(f"{self.path} is still locked after {wait_s:g} s: close {holder}") from None
                 time.sleep(0.05)
 
     def _version(self, connection: Connection) -> int:
         try:
             version = scalar(connection, "SELECT max(version) FROM schema_version")
         except duckdb.CatalogException:
-            raise FlexbidError(f"{self.path} is not a flexbid store: it has no schema version") from None
+            raise StoreError(f"{self.path} is not a flexbid store: it has no schema version") from None
         if version > len(MIGRATIONS):
-            raise FlexbidError(
+            raise StoreError(
                 f"{self.path} has schema version {version}, from a newer flexbid; this one reads up to "
                 f"{len(MIGRATIONS)}. Upgrade flexbid. The file was not changed"
             )
@@ -106,7 +106,7 @@ class Database:
                 connection.execute("CREATE TABLE schema_version (version INTEGER NOT NULL)")
                 _migrate(connection, 0)
             if Path(f"{draft}.wal").exists():
-                raise FlexbidError(f"{self.path} could not be written: is the disk full?")
+                raise StoreError(f"{self.path} could not be written: is the disk full?")
             with suppress(FileExistsError):  # another process was quicker
                 os.link(draft, self.path)
 

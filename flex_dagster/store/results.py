@@ -7,13 +7,13 @@ from datetime import date, datetime
 from typing import Any, Generic, Literal, TypeVar
 
 from flex_dagster.store.database import Database, scalar
-from flex_models.bidding.bids import Orders, Tender
+from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.schema import Model
 
 Mode = Literal["live", "late", "replay"]
 D = TypeVar("D", bound=Model)
 
-_KINDS: dict[type[Model], str] = {Tender: "tender", Orders: "orders"}
+_KINDS: dict[type[Model], str] = {Tender: "tender", Awards: "awards", Orders: "orders", Plan: "plan"}
 _FIELDS = "day, mode, strategy, as_of, stored_at, follows, inputs_id, last_batch, version"
 
 

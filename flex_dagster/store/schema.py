@@ -17,6 +17,13 @@ MIGRATIONS = [
         origin VARCHAR NOT NULL,        -- which index or method, where a series has several
         batch INTEGER NOT NULL
     );
+    CREATE TABLE merit_orders (         -- imported energy bids, from which marginal prices are worked out
+        start TIMESTAMPTZ NOT NULL,
+        minutes INTEGER NOT NULL,
+        direction VARCHAR NOT NULL,
+        prices DOUBLE[] NOT NULL,
+        cumulative_mw DOUBLE[] NOT NULL
+    );
     CREATE TABLE results (              -- only ever added to
         day DATE NOT NULL,
         kind VARCHAR NOT NULL,

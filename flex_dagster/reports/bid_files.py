@@ -1,0 +1,150 @@
+"""The files that a gate's bids are sent with."""
+
+import json
+from datetime import date, datetime
+
+from flex_dagster.reports.market_formats import (
+    market_capacity_price,
+    nord_pool_order,
+    payment_direction,
+    regelleistung_bid,
+)
+from flex_dagster.reports.spreadsheets import Rows, as_csv, as_workbook
+from flex_dagster.site_file import SiteFile
+from flex_dagster.store.results import Stored
+from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.market.calendar import BERLIN, time_label
+from flex_models.market.rules import Rules
+
+_ENERGY_COLUMNS = ("energy_price_eur_per_mwh", "payment_direction")
+
+
+def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
+    """By file name. The first table is the gate's main one, and names the workbook."""
+    day, bids, rules = stored.day, stored.document, site.rules_on(stored.day)
+    label = f"flexbid {stored.mode}, version {stored.version}" + ", read its warnings" * bool(bids.warnings)
+    documents: dict[str, object] = {}
+    if isinstance(bids, Tender):
+        tables = {"tender": _tender(bids, day, rules)}
+        documents["regelleistung-capacity"] = [regelleistung_bid(bid, day, site) for bid in bids.bids]
+    elif isinstance(bids, Orders):
+        tables = {"day-ahead": _orders(bids), "day-ahead-curves": _curves(bids)}
+        documents["nord-pool"] = nord_pool_order(bids, day, site, label)
+    else:
+        tables = {
+            "intraday": _triggers(bids),
+            "hedge": _hedges(bids),
+            "energy-bids": _energy_bids(bids),
+            "schedule": _schedule(bids),
+        }
+        if rules.energy_bidding == "own_market":
+            documents["regelleistung-energy"] = [regelleistung_bid(bid, day, site) for bid in bids.energy_bids]
+    about = [
+        ("site", site.name),
+        ("delivery day", str(day)),
+        ("run", f"{label}; as of {time_label(stored.as_of)}"),
+        ("signs", "MW are net export: positive is a sale. Energy prices are paid in the direction beside them."),
+        *(("warning", warning) for warning in bids.warnings),
+    ]
+    main = next(iter(tables))
+    return {
+        f"{main}-notes.txt": "".join(f"{topic}: {text}\n" for topic, text in about),
+        **{f"{name}.csv": as_csv(rows) for name, rows in tables.items() if len(rows) > 1 or name != "hedge"},
+        f"{main}.xlsx": as_workbook({**tables, "notes": about}),
+        **{f"{name}.json": json.dumps(document, indent=2) for name, document in documents.items()},
+    }
+
+
+def _local(moment: datetime) -> str:
+    return moment.astimezone(BERLIN).isoformat(timespec="minutes")
+
+
+def _tender(tender: Tender, day: date, rules: Rules) -> Rows:
+    unit = "eur_per_mw" if rules.capacity_price_unit == "per_block" else "eur_per_mw_h"
+    return [
+        ("day", "product", "mw", f"capacity_price_{unit}", *_ENERGY_COLUMNS),
+        *(
+            (
+                str(day),
+                b.product,
+                b.mw,
+                market_capacity_price(b, day, rules),
+                abs(b.energy_price),
+                payment_direction(b.energy_price),
+            )
+            for b in tender.bids
+        ),
+    ]
+
+
+def _orders(orders: Orders) -> Rows:
+    columns = (
+        "minutes",
+        "price_forecast",
+        "day_ahead_mw",
+        "intraday_sell_mw",
+        "intraday_buy_mw",
+        "positive_mw",
+        "negative_mw",
+    )
+    return [("start", *columns), *((_local(o.start), *(getattr(o, name) for name in columns)) for o in orders.periods)]
+
+
+def _curves(orders: Orders) -> Rows:
+    return [
+        ("start", "minutes", "price_eur_per_mwh", "net_sale_mw"),
+        *((_local(order.start), order.minutes, *point) for order in orders.periods for point in order.curve),
+    ]
+
+
+def _triggers(plan: Plan) -> Rows:
+    """A period's first row has no price: it holds unless the market is above a later one."""
+    return [
+        ("start", "minutes", "cleared_mw", "above_eur_per_mwh", "final_mw", "sell_intraday_mw"),
+        *(
+            (_local(period.start), period.minutes, period.position_mw, price, mw, round(mw - period.position_mw, 6))
+            for period in plan.periods
+            for price, mw in ((None, period.low_mw), *period.triggers)
+        ),
+    ]
+
+
+def _hedges(plan: Plan) -> Rows:
+    return [
+        ("start", "at", "price_eur_per_mwh", "position_mw"),
+        *(
+            (_local(p.start), _local(hedge.at), *step)
+            for p in plan.periods
+            for hedge in p.hedge
+            for step in hedge.positions
+        ),
+    ]
+
+
+def _energy_bids(plan: Plan) -> Rows:
+    return [
+        ("product", "start", "minutes", "mw", "awarded_mw", *_ENERGY_COLUMNS),
+        *(
+            (
+                b.product,
+                _local(b.start),
+                b.minutes,
+                b.mw,
+                b.awarded_mw,
+                abs(b.energy_price),
+                payment_direction(b.energy_price),
+            )
+            for b in plan.energy_bids
+        ),
+    ]
+
+
+def _schedule(plan: Plan) -> Rows:
+    return [
+        ("start", "minutes", "net_export_mw", "unit", "gas_mw", "electricity_mw", "heat_mw", "cooling_mw"),
+        *(
+            (_local(p.start), p.minutes, p.planned_mw, name, flows.gas, flows.electricity, flows.heat, flows.cooling)
+            for p in plan.periods
+            for name, flows in p.units_mw.items()
+        ),
+    ]

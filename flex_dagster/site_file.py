@@ -1,0 +1,39 @@
+"""`site.toml`: the site, and how it is connected to the world."""
+
+from typing import Literal, get_args
+
+from pydantic import Field
+
+from flex_dagster.files.reading import ReadOptions
+from flex_models.schema import Model
+from flex_models.site import Site
+
+SourceName = Literal[
+    "entsoe", "smard", "energy_charts", "regelleistung", "transnetbw", "netztransparenz", "trading_hub", "open_meteo"
+]
+SOURCE_NAMES: tuple[SourceName, ...] = get_args(SourceName)
+
+
+class Sources(Model):
+    weather: bool = False  # Open-Meteo's keyless service is for non-commercial use only
+    disabled: tuple[SourceName, ...] = ()
+    history_days: int = Field(default=365, ge=28, le=3650)
+    timeout_s: float = Field(default=30, gt=0, le=600)
+    attempts: int = Field(default=3, ge=1, le=10)
+
+
+class Alerts(Model):
+    webhook_url: str | None = Field(default=None, pattern="^https?://", repr=False)
+    minutes_before_gate: int = Field(default=20, ge=1, le=240)
+
+
+class Export(Model):
+    control_area: Literal["50Hertz", "Amprion", "TenneT", "TransnetBW"] = "Amprion"
+    portfolio: str = Field(default="", max_length=200)
+
+
+class SiteFile(Site):
+    sources: Sources = Sources()
+    inbox: ReadOptions = ReadOptions()
+    alerts: Alerts = Alerts()
+    export: Export = Export()

@@ -1,0 +1,1 @@
+"""The data services, and the order in which they are asked."""

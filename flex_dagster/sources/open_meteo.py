@@ -1,0 +1,77 @@
+"""Open-Meteo: Germany's weather forecast, from which wind, solar and load are estimated before the TSOs publish."""
+
+import os
+from collections.abc import Iterator
+from datetime import date
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from flex_dagster import clock
+from flex_dagster.files.intervals import observations
+from flex_dagster.files.text import decode, parse_json
+from flex_dagster.secrets import OPEN_METEO_KEY
+from flex_dagster.site_file import SourceName
+from flex_dagster.sources.source import Source, Topic
+from flex_dagster.sources.web import Web, checked
+from flex_models.arrays import Floats
+from flex_models.market.calendar import DAY, berlin_time
+from flex_models.market.series import LOAD, SOLAR, WEATHER, WIND
+
+# Assumed places and weights: latitude, longitude, then the share of wind, of solar, and of load.
+_PLACES = np.array(
+    [
+        (54.3, 7.0, 0.20, 0.00, 0.00),
+        (53.6, 9.5, 0.30, 0.15, 0.15),
+        (52.4, 12.8, 0.25, 0.25, 0.20),
+        (51.3, 7.8, 0.15, 0.20, 0.35),
+        (48.8, 10.8, 0.10, 0.40, 0.30),
+    ]
+)
+_VARIABLES = ("wind_speed_100m", "shortwave_radiation", "temperature_2m")
+_CUT_IN_M_PER_S, _RATED_M_PER_S = 3.0, 13.0  # a generic turbine
+
+
+class OpenMeteo(Source):
+    """Weather forecasts. Commercial use needs OPEN_METEO_API_KEY."""
+
+    key: ClassVar[SourceName] = "open_meteo"
+    title: ClassVar[str] = "Open-Meteo"
+    real_url: ClassVar[str] = "https://{host}.open-meteo.com"
+    pause_s: ClassVar[float] = 1.0
+
+    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[pd.DataFrame]:
+        tomorrow = clock.tomorrow()
+        if first < tomorrow:  # to learn from: what was forecast two days ahead, which a morning gate could have known
+            yield from self._forecast(web, "previous-runs-api", "_previous_day2", first, min(last, tomorrow - DAY))
+        if last >= tomorrow:
+            for rows in self._forecast(web, "api", "", tomorrow, last):
+                yield rows[rows["start"] >= berlin_time(tomorrow)]
+
+    def _forecast(self, web: Web, host: str, suffix: str, first: date, last: date) -> Iterator[pd.DataFrame]:
+        key = os.environ.get(OPEN_METEO_KEY)
+        query = {
+            "latitude": ",".join(map(str, _PLACES[:, 0])),
+            "longitude": ",".join(map(str, _PLACES[:, 1])),
+            "hourly": ",".join(variable + suffix for variable in _VARIABLES),
+            "wind_speed_unit": "ms",
+            "start_date": str(first - DAY),  # its days are UTC
+            "end_date": str(last),
+            "apikey": key,
+        }
+        url = self.url.format(host=f"customer-{host}" if key else host)
+        content = checked(web.request("GET", f"{url}/v1/forecast", params=query)).content
+        places = parse_json("its reply", decode("its reply", content))
+        speed, radiation, temperature = (
+            np.array([place["hourly"][variable + suffix] for place in places], dtype=float) for variable in _VARIABLES
+        )
+        starts = pd.to_datetime(places[0]["hourly"]["time"], utc=True)
+        yield observations(WEATHER[WIND], starts, (_PLACES[:, 2] @ _turbine_share(speed)).round(4), 60)
+        # Radiation is the mean of the hour before its time.
+        yield observations(WEATHER[SOLAR], starts - pd.Timedelta(hours=1), (_PLACES[:, 3] @ radiation).round(1), 60)
+        yield observations(WEATHER[LOAD], starts, (_PLACES[:, 4] @ temperature).round(2), 60)
+
+
+def _turbine_share(speed_m_per_s: Floats) -> Floats:
+    return np.clip((speed_m_per_s**3 - _CUT_IN_M_PER_S**3) / (_RATED_M_PER_S**3 - _CUT_IN_M_PER_S**3), 0, 1)

@@ -1,0 +1,55 @@
+"""What every data service has in common."""
+
+import os
+from collections.abc import Iterable
+from datetime import date
+from typing import ClassVar, Literal
+
+import dagster as dg
+import pandas as pd
+from pydantic import Field
+
+from flex_dagster.files.reading import NoDataError, Reading, ReadOptions
+from flex_dagster.formats.recognise import read_data
+from flex_dagster.site_file import SourceName
+from flex_dagster.sources.web import Web
+
+Topic = Literal[
+    "day-ahead prices",
+    "load forecast",
+    "wind and solar forecasts",
+    "aFRR capacity prices",
+    "aFRR energy prices",
+    "intraday prices",
+    "gas prices",
+    "weather",
+]
+
+
+class Source(dg.ConfigurableResource):
+    base_url: str = Field(default="", description="By default FLEXBID_<NAME>_URL, else the real service.")
+
+    key: ClassVar[SourceName]
+    title: ClassVar[str]
+    real_url: ClassVar[str]
+    pause_s: ClassVar[float] = 0.2  # between requests, where the service states no limit of its own
+    needs_variables: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def url(self) -> str:
+        return (self.base_url or os.environ.get(f"FLEXBID_{self.key.upper()}_URL") or self.real_url).rstrip("/")
+
+    @property
+    def has_keys(self) -> bool:
+        return all(os.environ.get(variable) for variable in self.needs_variables)
+
+    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterable[pd.DataFrame]:
+        """Observations for these delivery days; more, fewer or none will do. Raises if the service fails."""
+        raise NotImplementedError
+
+    def read(self, content: bytes | None) -> Reading:
+        """By the reader that an import of the same file would use."""
+        try:
+            return read_data("its reply", content or b"", ReadOptions())
+        except NoDataError:
+            return Reading("")

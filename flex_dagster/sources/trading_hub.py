@@ -1,0 +1,23 @@
+"""Trading Hub Europe: the daily gas index, with no key."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import ClassVar
+
+import pandas as pd
+
+from flex_dagster.site_file import SourceName
+from flex_dagster.sources.source import Source, Topic
+from flex_dagster.sources.web import Web
+
+
+class TradingHub(Source):
+    """The German gas hub's XML export."""
+
+    key: ClassVar[SourceName] = "trading_hub"
+    title: ClassVar[str] = "Trading Hub Europe"
+    real_url: ClassVar[str] = "https://api.tradinghub.eu"
+
+    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[pd.DataFrame]:
+        url = f"{self.url}/api/dataexport/xmlexport/PricesEnergyImbalance"
+        yield from self.read(web.get(url, params={"startDate": str(first), "endDate": str(last)})).series
