@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-NAMES = ["solve_day"]
+NAMES = ["solve_day", "quarter_hours"]
 
 environment = os.environ | {"FLEXBID_OFFLINE": "1"}
 codes = [

@@ -1,7 +1,9 @@
 """Timing and reporting for the benchmarks. Speeds are ratios to a baseline from the same run."""
 
+import os
 import resource
 import statistics
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -24,6 +26,24 @@ def seconds(work, repeats=1):
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def flexbid(home, *arguments, cores=None):
+    """A whole process, on so many cores: its seconds, and its peak memory in MB."""
+    command = [Path(sys.executable).with_name("flexbid"), *map(str, arguments), "--home", home]
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, allowed), **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"{command} failed"
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def filled_home(folder, window):
+    flexbid(folder, "init")
+    flexbid(folder, "import", SHARED / "data" / window)
+    return folder
 
 
 def peak_mb():

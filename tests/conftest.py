@@ -4,12 +4,20 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
+from flex_dagster import secrets
+from flex_dagster.site_file import SOURCE_NAMES
 from tests.homes import DAY, make_home
+from tests.services import Services
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
 os.environ["FLEXBID_OFFLINE"] = "1"
+for name in SOURCE_NAMES:  # so that a test which goes online can reach nothing but loopback
+    os.environ[f"FLEXBID_{name.upper()}_URL"] = "http://127.0.0.1:9"
+for name in (secrets.ENTSOE_KEY, secrets.NETZTRANSPARENZ_ID, secrets.OPEN_METEO_KEY, secrets.WEBHOOK_URL):
+    os.environ.pop(name, None)
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ.pop("FLEXBID_HOME", None)
 
@@ -34,3 +42,16 @@ def empty_home(tmp_path):
 @pytest.fixture
 def set_clock(monkeypatch):
     return lambda moment: monkeypatch.setattr("flex_dagster.clock.now", lambda: moment)
+
+
+@pytest.fixture
+def services():
+    with Services() as running:
+        yield running
+
+
+@pytest.fixture
+def webhook(services, monkeypatch):
+    """The bodies that were posted."""
+    monkeypatch.setenv(secrets.WEBHOOK_URL, f"{services.url}/webhook")
+    return services.posted
