@@ -1,6 +1,6 @@
 """The current bids of one delivery day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -9,6 +9,7 @@ from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode, Stored
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.settlement import Settlement
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,14 @@ class DayBids:
     orders: Stored[Orders] | None
     plan: Stored[Plan] | None
     recorded_awards: Stored[Awards] | None
+    settlement: Stored[Settlement] | None
 
     @classmethod
     def read(cls, database: Database, day: date, prefer: Mode = "live") -> "DayBids":
-        kinds: tuple[Any, ...] = (Tender, Orders, Plan, Awards)
+        kinds: tuple[Any, ...] = (Tender, Orders, Plan, Awards, Settlement)
         bids = cls(day, *(results.current(database, kind, day, prefer) for kind in kinds))
+        if bids.settlement and bids.plan and bids.settlement.follows != bids.plan.version:
+            bids = replace(bids, settlement=None)  # it settles another version
         if not bids.by_gate:
             raise FlexbidError(f"there are no bids for {day}: make them with `flexbid run {day}`")
         return bids
@@ -41,6 +45,7 @@ class DayBids:
     @property
     def warnings(self) -> list[str]:
         warnings = [warning for result in self.by_gate.values() for warning in result.document.warnings]
+        warnings += self.settlement.document.warnings if self.settlement else ()
         if self.tender and self.orders and self.orders.follows != self.tender.version:
             warnings.append("The orders were made for another version of the tender: run the day-ahead gate again")
         if self.orders and self.plan and self.plan.follows != self.orders.version:
@@ -62,9 +67,19 @@ class DayBids:
             "periods": [order.model_dump(mode="json") for order in orders.periods] if orders else [],
             "plan": [period.model_dump(mode="json") for period in plan.periods] if plan else [],
             "energy_bids": [bid.model_dump(mode="json") for bid in plan.energy_bids] if plan else [],
+            "settlement": _settlement_json(self.settlement.document) if self.settlement else None,
             "warnings": self.warnings,
             "runs": {gate: _run_json(result) for gate, result in self.by_gate.items()},
         }
+
+
+def _settlement_json(settlement: Settlement) -> dict[str, Any]:
+    return {
+        "realised_cost": settlement.realised.total,
+        "realised": settlement.realised.model_dump(),
+        "expected": settlement.expected.model_dump(),
+        **settlement.model_dump(mode="json", include={"day_ahead_only_eur", "ledger"}),
+    }
 
 
 def _run_json(result: Stored) -> dict[str, Any]:

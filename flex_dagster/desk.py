@@ -20,7 +20,7 @@ from flex_models.bidding.strategies import with_strategy
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
-from flex_models.market.rules import Gate
+from flex_models.market.rules import Stage
 from flex_models.site import StrategyName
 
 _FETCHED_DAYS = 42  # a run fills this much history itself; `flexbid fetch` loads the year
@@ -36,9 +36,9 @@ class Desk(dg.ConfigurableResource):
     replay: bool = Field(default=False, description="Run as of the scheduled start, even before the gate.")
 
     _started: datetime = PrivateAttr(default_factory=lambda: clock.now())
-    _runs: dict[Gate, list[GateRun]] = PrivateAttr(default_factory=dict)
+    _runs: dict[Stage, list[GateRun]] = PrivateAttr(default_factory=dict)
 
-    def runs(self, context: dg.AssetExecutionContext, gate: Gate) -> list[GateRun]:
+    def runs(self, context: dg.AssetExecutionContext, gate: Stage) -> list[GateRun]:
         """One per delivery day of the Dagster run. The first asset that asks fetches, and so fixes what is known."""
         if gate not in self._runs:
             self._runs = {}  # a finished gate's memory is let go
@@ -52,20 +52,23 @@ class Desk(dg.ConfigurableResource):
     def is_live(self, context: dg.AssetExecutionContext, closure: datetime) -> bool:
         return not (self.replay or in_backfill(context)) and (self._started < closure or is_scheduled(context))
 
-    def _open(self, context: dg.AssetExecutionContext, gate: Gate) -> list[GateRun]:
+    def _open(self, context: dg.AssetExecutionContext, gate: Stage) -> list[GateRun]:
         home, days = Home.open(self.home), delivery_days(context)
         site = self._site(home)
         closure = site.rules_on(days[0]).closure(days[0], gate)
         live, seconds_left = self.is_live(context, closure), (closure - clock.now()).total_seconds()
         if live and seconds_left > 0:  # fetching and solving may each take a third of the time
             site = site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, round(max(seconds_left / 3, 1))))
+        settles = gate == "settlement"
+        if settles:  # it has no gate: it takes all that is known, and the live plan if there is one
+            live = not (self.replay or in_backfill(context))
         receipts = [] if in_backfill(context) else empty_inbox(home)
 
         def read() -> list[GateRun]:
             table, batch = observations.for_days(home.database, days[0], days[-1])
             history, runs = History(table), []
             for day in days:
-                as_of = clock.now() if live else site.rules_on(day).start(day, gate)
+                as_of = clock.now() if live or settles else site.rules_on(day).start(day, gate)
                 situation = Situation(site, history.known(day, as_of, self.strict))
                 situation.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
                 runs.append(GateRun(home, site, gate, situation, live, in_backfill(context), self.strict, as_of, batch))
@@ -73,7 +76,7 @@ class Desk(dg.ConfigurableResource):
 
         if home.offline:
             return read()
-        if not live and _have_inputs(runs := read()):
+        if (settles or not live) and not is_scheduled(context) and _have_inputs(runs := read()):
             return runs
         seconds = min(seconds_left / 3, _LONGEST_FETCH_S) if live and seconds_left > 0 else _LONGEST_FETCH_S
         outcomes = Fetch(home, site, sources_of(context), seconds).run(days[0] - DAY * _FETCHED_DAYS, days[-1])
@@ -110,7 +113,7 @@ def _have_inputs(runs: Sequence[GateRun]) -> bool:
             run.check_inputs()
     except FlexbidError:
         return False
-    return not any(run.gate != "balancing" and run.situation.lacks_capacity_results for run in runs)
+    return not any(run.gate in ("day-ahead", "intraday") and run.situation.lacks_capacity_results for run in runs)
 
 
 def _note(situation: Situation, outcomes: Sequence[Outcome]) -> None:

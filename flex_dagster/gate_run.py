@@ -16,7 +16,8 @@ from flex_models.bidding.plan import carried_over, with_schedule
 from flex_models.bidding.situation import Situation
 from flex_models.bidding.strategies import Strategy, strategy_for
 from flex_models.errors import FlexbidError
-from flex_models.market.rules import Gate
+from flex_models.evaluation.settlement import Outcome, Settlement, settle
+from flex_models.market.rules import Stage
 from flex_models.site import Site
 
 
@@ -24,7 +25,7 @@ from flex_models.site import Site
 class GateRun:
     home: Home
     site: SiteFile
-    gate: Gate
+    gate: Stage
     situation: Situation
     live: bool
     in_backfill: bool
@@ -38,6 +39,9 @@ class GateRun:
         return self.situation.day
 
     def check_inputs(self) -> None:
+        if self.gate == "settlement":
+            _ = self.settlement
+            return
         self.situation.check_inputs()
         if self.gate == "intraday":
             _ = self.situation.day_ahead_prices
@@ -62,7 +66,7 @@ class GateRun:
         tender = self._stored_tender
         follows_replay = self.gate == "intraday" and self._stored_orders.mode == "replay"
         if tender and (tender.mode == "live" or not self.live or follows_replay):
-            return infer_awards(tender.document, self.situation.known)
+            return infer_awards(tender.document.bids, self.situation.known)
         if not self.situation.trades("balancing"):
             return Awards(source="no tender", won=())
         if not self.live:
@@ -79,6 +83,18 @@ class GateRun:
         if self.live and self._stored_orders.mode != "live":
             self.situation.warn("The day-ahead orders were made after their gate: act only if you hold this position")
         return with_schedule(self.strategy.plan(self.awards, self._stored_orders.document), self.situation)
+
+    @cached_property
+    def settlement(self) -> Settlement:
+        plan, recorded = self._stored_plan, results.current(self.home.database, Awards, self.day)
+        awards = recorded.document if recorded and plan.mode == "live" else plan.document.awards
+        return settle(plan.document, awards, Outcome(self.situation))
+
+    @cached_property
+    def _stored_plan(self) -> Stored[Plan]:
+        if plan := self._earlier(Plan):
+            return plan
+        raise FlexbidError(f"there is no plan to settle for {self.day}: run its three gates first")
 
     @cached_property
     def _stored_tender(self) -> Stored[Tender] | None:
@@ -98,6 +114,8 @@ class GateRun:
             return self.tender, None
         if self.gate == "day-ahead":
             return self.orders, self._stored_tender
+        if self.gate == "settlement":
+            return self.settlement, self._stored_plan
         if not self.live:
             return self.plan, self._stored_orders
         earlier = self._earlier(Plan)
@@ -109,14 +127,16 @@ class GateRun:
         document, before = self._document()
         now = clock.now()
         mode: Mode = "replay"
-        if self.live:
+        if self.gate == "settlement":
+            mode = self._stored_plan.mode
+        elif self.live:
             mode = "live" if now < self.situation.rules.closure(self.day, self.gate) else "late"
         return Stored(
             document=document,
             settings={"strict": self.strict, "site": self.site.model_dump(mode="json", include=set(Site.model_fields))},
             day=self.day,
             mode=mode,
-            strategy=self.site.bidding.strategy,
+            strategy=self._stored_plan.strategy if self.gate == "settlement" else self.site.bidding.strategy,
             as_of=self.as_of,
             stored_at=now,
             follows=before.version if before else None,

@@ -60,6 +60,10 @@ class Home:
     def inbox(self) -> Path:
         return self.path / "inbox"
 
+    @property
+    def reports(self) -> Path:
+        return self.path / "reports"
+
     def day_folder(self, day: date, live: bool) -> Path:
         """A replay's files are kept apart, so that nobody sends them."""
         return self.path / ("bids" if live else "replays") / day.isoformat()

@@ -9,7 +9,7 @@ import dagster as dg
 from flex_dagster.atomic import write_atomically
 from flex_dagster.definitions import definitions
 from flex_dagster.home import HOME_VARIABLE, Home
-from flex_models.errors import FlexbidError
+from flex_models.errors import FlexbidError, NotPublishedError
 
 _SETTINGS = """\
 # Written by flexbid when it is missing; your changes are kept.
@@ -53,8 +53,8 @@ def run_job(home: Home, job_name: str, day: date, **options: Any) -> list[str]:
         )
     for event in result.get_step_failure_events():
         failure = event.step_failure_data
-        if failure.user_failure_data:
-            raise FlexbidError(failure.user_failure_data.description)
+        if told := failure.user_failure_data:
+            raise (NotPublishedError if told.metadata["not published"].value else FlexbidError)(told.description)
         raise RuntimeError(f"step {event.step_key} failed:\n{failure.error}")
     if not result.success:
         raise RuntimeError(f"the {job_name} job failed: {result.all_events[-1]}")

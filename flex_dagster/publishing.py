@@ -25,19 +25,20 @@ def publish(runs: Sequence[GateRun]) -> None:
 
 
 def page_path(run: GateRun) -> Path:
-    return run.home.day_folder(run.day, run.live) / PAGE_NAME
+    assert run.stored
+    return run.home.day_folder(run.day, live=run.stored.mode != "replay") / PAGE_NAME
 
 
 def _write_files(run: GateRun, stored: Stored) -> None:
-    folder, subject = run.home.day_folder(run.day, run.live), f"The {run.gate} bids for {run.day}"
+    folder, subject = page_path(run).parent, f"The {run.gate} bids for {run.day}"
     if stored.mode == "late":
         closed = clock_label(run.situation.rules.closure(run.day, run.gate))
         alert(run.home, "bids_late", f"{subject} MISSED the gate at {closed}; no file was written.", run.day, run.gate)
     else:
         for name, content in bid_files(stored, run.site).items():
             write_atomically(folder / name, content)
-    if stored.mode == "live":
+    if stored.mode == "live" and run.gate != "settlement":
         warnings = "".join(f"\n- {warning}" for warning in stored.document.warnings)
         alert(run.home, "bids_ready", f"{subject} are ready in {folder}{warnings}", run.day, run.gate)
-    bids = DayBids.read(run.home.database, run.day, prefer="live" if run.live else "replay")
+    bids = DayBids.read(run.home.database, run.day, prefer="replay" if stored.mode == "replay" else "live")
     write_atomically(page_path(run), day_page(bids, run.site))

@@ -53,6 +53,14 @@ class Grid(Model):
     max_export_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
 
 
+class Terms(Model):
+    """How the site fares in the markets. The defaults are the paper's, and generous."""
+
+    intraday_spread_eur_per_mwh: Charge = 0  # lost on each MWh traded intraday
+    activation_share: float = Field(default=1, gt=0, le=1)  # of a quarter hour whose marginal price is above the bid
+    max_intraday_deviation_eur_per_mwh: Charge | None = None  # from day-ahead; spikes have little volume
+
+
 class Deadlines(Model):
     """An aggregator's or trader's, in Berlin time on the day before delivery."""
 
@@ -86,6 +94,7 @@ class Site(Model):
     bidding: Bidding = Bidding()
     fuel: Fuel = Fuel()
     grid: Grid = Grid()
+    terms: Terms = Terms()
     rules: dict[str, Any] = Field(default_factory=dict)  # overrides of the market's
     deadlines: Deadlines = Deadlines()
     units: tuple[UnitDescription, ...] = Field(min_length=1, max_length=MAX_UNITS)
@@ -130,6 +139,13 @@ class Site(Model):
                 start_time = min(start.time(), getattr(rules, f"{gate}_start"))
                 rules = rules.model_copy(update={f"{gate}_gate": deadline, f"{gate}_start": start_time})
         return rules
+
+    def under_harder_terms(self) -> Self:
+        """A sober view of a backtest. It goes with `strict`."""
+        terms = Terms(intraday_spread_eur_per_mwh=5, activation_share=0.5, max_intraday_deviation_eur_per_mwh=200)
+        return self.model_copy(
+            update={"terms": terms, "grid": self.grid.model_copy(update={"import_fee_eur_per_mwh": 25.0})}
+        )
 
     def with_bidding(self, **settings: Any) -> Self:
         return self.model_copy(update={"bidding": self.bidding.model_copy(update=settings)})

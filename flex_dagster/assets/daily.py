@@ -13,8 +13,8 @@ from flex_dagster.page_server import page_url
 from flex_dagster.publishing import page_path, publish
 from flex_dagster.reports.tables import Table
 from flex_dagster.site_file import SOURCE_NAMES
-from flex_models.errors import FlexbidError
-from flex_models.market.rules import FIRST_DAY, Gate
+from flex_models.errors import FlexbidError, NotPublishedError
+from flex_models.market.rules import FIRST_DAY, Stage
 
 # At offset 0 the newest partition is yesterday, so tomorrow needs 2.
 DELIVERY_DAYS = dg.DailyPartitionsDefinition(start_date=FIRST_DAY.isoformat(), timezone="Europe/Berlin", end_offset=2)
@@ -35,7 +35,7 @@ class Check:
 
 
 def daily_asset(
-    gate: Gate, deps: Sequence[dg.AssetsDefinition] = (), check: Check | None = None, stores: bool = False
+    gate: Stage, deps: Sequence[dg.AssetsDefinition] = (), check: Check | None = None, stores: bool = False
 ) -> Callable[[Callable[[GateRun], Figures]], dg.AssetsDefinition]:
     """Makes an asset of a function from one day to its figures. With `stores`, the gate's bids are published first."""
 
@@ -71,7 +71,9 @@ def daily_asset(
                     raise
                 if unchecked:
                     yield dg.AssetCheckResult(passed=False, description=message)
-                raise dg.Failure(message, allow_retries=False) from None
+                raise dg.Failure(
+                    message, {"not published": isinstance(error, NotPublishedError)}, allow_retries=False
+                ) from None
             for day, metadata in figures.items():
                 context.add_asset_metadata(metadata, partition_key=day)
             yield dg.MaterializeResult(check_results=[verdict] if check else [])

@@ -11,14 +11,14 @@ from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.secrets import redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label
-from flex_models.market.rules import Gate
+from flex_models.market.rules import Stage
 
 RETRY_WAIT_S = 120
 _MOST_RETRIES = 90
 _TIME_TO_FINISH = timedelta(minutes=1)
 
 
-def announce_or_retry(context: dg.AssetExecutionContext, gate: Gate, error: Exception) -> str:
+def announce_or_retry(context: dg.AssetExecutionContext, gate: Stage, error: Exception) -> str:
     """Returns the message to fail with, or raises the request to retry."""
     desk, day = context.resources.desk, delivery_days(context)[0]
     message = redacted(str(error) if isinstance(error, FlexbidError | OSError) else f"{type(error).__name__}: {error}")

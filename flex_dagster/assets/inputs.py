@@ -17,7 +17,7 @@ def _check_inputs(runs: Sequence[GateRun]) -> Figures:
             run.check_inputs()
         except FlexbidError as error:
             failures = [warning for warning in run.situation.warnings if " failed: " in warning]
-            raise FlexbidError(". ".join([str(error), *failures])) from None
+            raise type(error)(". ".join([str(error), *failures])) from None
     return {"days": len(runs), "warnings": sum(len(run.situation.warnings) for run in runs)}
 
 

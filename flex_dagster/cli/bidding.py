@@ -10,9 +10,9 @@ from flex_dagster import clock
 from flex_dagster.cli.options import Day, HomeOption, Json, Strict
 from flex_dagster.cli.output import log, say, show, show_json
 from flex_dagster.reports import tables
-from flex_models.errors import FlexbidError
+from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.market.calendar import time_label
-from flex_models.market.rules import Gate
+from flex_models.market.rules import Stage
 
 if TYPE_CHECKING:
     from flex_dagster.day_bids import DayBids
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 def run(
     day: Day,
     gate: Annotated[
-        Literal["balancing", "day-ahead", "intraday"] | None, typer.Option(help="Default: all that are due.")
+        Literal["balancing", "day-ahead", "intraday", "settlement"] | None,
+        typer.Option(help="Default: all that are due."),
     ] = None,
     strategy: Annotated[str, typer.Option(help="In place of the site file's strategy.", show_default=False)] = "",
     strict: Strict = False,
@@ -36,10 +37,16 @@ def run(
     rules = site_home.site().rules_on(day)
     if day > clock.tomorrow():
         raise FlexbidError(f"{day} is too far ahead: bids are made on the day before, so up to {clock.tomorrow()}")
-    later: tuple[Gate, ...] = ("day-ahead", "intraday")
+    later: tuple[Stage, ...] = ("day-ahead", "intraday", "settlement")
     due = ["balancing", *(name for name in later if rules.start(day, name) <= clock.now())]
     for name in [gate] if gate else due:
-        run_gate(site_home, day, name, strategy=strategy, strict=strict)
+        try:
+            run_gate(site_home, day, name, strategy=strategy, strict=strict)
+        except NotPublishedError as error:
+            if gate:
+                raise
+            log(f"  not run: {error}", "yellow")
+            break
     current = DayBids.read(site_home.database, day)
     say(f"Stored. See the bids with `flexbid bids {day}`.")
     for folder in (site_home.day_folder(day, live) for live in (True, False)):
@@ -87,6 +94,8 @@ def show_bids(current: "DayBids") -> None:
         show(tables.energy_table(current.plan.document))
     if current.tender:
         show(tables.saving_table(current.tender.document))
+    if current.settlement:
+        show(tables.settlement_table(current.settlement.document))
     say()
     show_warnings(current)
 

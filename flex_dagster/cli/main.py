@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, solve, ui
+from flex_dagster.cli import bidding, data, demo, evaluation, solve, ui
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -35,6 +35,8 @@ app.command()(data.series)
 app.command()(bidding.run)
 app.command()(bidding.bids)
 app.command()(data.awards)
+app.command()(evaluation.backtest)
+app.command()(evaluation.study)
 app.command()(solve.solve)
 app.command()(ui.ui)
 

@@ -13,6 +13,7 @@ from flex_dagster.reports.spreadsheets import Rows, as_csv, as_workbook
 from flex_dagster.site_file import SiteFile
 from flex_dagster.store.results import Stored
 from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.evaluation.settlement import Settlement, flat_row
 from flex_models.market.calendar import BERLIN, time_label
 from flex_models.market.rules import Rules
 
@@ -30,6 +31,9 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
     elif isinstance(bids, Orders):
         tables = {"day-ahead": _orders(bids), "day-ahead-curves": _curves(bids)}
         documents["nord-pool"] = nord_pool_order(bids, day, site, label)
+    elif isinstance(bids, Settlement):
+        rows = [flat_row(row) | {"start": _local(row.start)} for row in bids.ledger]
+        tables = {"ledger": [list(rows[0]), *(list(row.values()) for row in rows)]}
     else:
         tables = {
             "intraday": _triggers(bids),

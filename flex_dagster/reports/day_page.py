@@ -33,6 +33,7 @@ def day_page(bids: DayBids, site: SiteFile) -> str:
         expected=tender and tender.expected,
         tender=tender and tables.capacity_table("aFRR tender", tender.bids),
         awards=bids.awards and tables.capacity_table(f"Awards ({bids.awards.source})", bids.awards.won),
+        settlement=bids.settlement and tables.settlement_table(bids.settlement.document),
         charts=[_flexibility(bids, orders, plan), _prices(bids, orders, plan)] if orders else [],
         schedule=plan and _schedule(plan, site),
         details=_details(orders, plan),

@@ -3,9 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders, Plan, PlannedPeriod, Tender
 from flex_models.market.calendar import clock_label
+
+if TYPE_CHECKING:
+    from flex_models.evaluation.settlement import Settlement
+
+COST_PARTS = {
+    "fuel": "Fuel",
+    "fees": "Fees",
+    "day_ahead": "Day-ahead",
+    "intraday": "Intraday",
+    "afrr_capacity": "aFRR capacity",
+    "afrr_energy": "aFRR energy",
+}
 
 
 @dataclass(frozen=True)
@@ -167,3 +180,19 @@ def energy_table(plan: Plan) -> Table:
 
 def _terms(bid: EnergyBid) -> tuple[object, ...]:
     return bid.direction, bid.mw, bid.awarded_mw, bid.energy_price
+
+
+def settlement_table(settlement: "Settlement") -> Table:
+    both = settlement.expected, settlement.realised
+    rows = [
+        (label, *(eur(getattr(costs, part)) for costs in both))
+        for part, label in (COST_PARTS | {"total": "Cost"}).items()
+    ]
+    rows.append(("Cost with day-ahead only", "", eur(settlement.day_ahead_only_eur)))
+    rows.append(("Saving", "", eur(settlement.day_ahead_only_eur - both[1].total)))
+    return Table(
+        "Settlement",
+        ("", "Expected EUR", "Realised EUR"),
+        rows,
+        "Expected in the intraday plan. A revenue is negative.",
+    )

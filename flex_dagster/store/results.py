@@ -8,12 +8,19 @@ from typing import Any, Generic, Literal, TypeVar
 
 from flex_dagster.store.database import Database, scalar
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
+from flex_models.evaluation.settlement import Settlement
 from flex_models.schema import Model
 
 Mode = Literal["live", "late", "replay"]
 D = TypeVar("D", bound=Model)
 
-_KINDS: dict[type[Model], str] = {Tender: "tender", Awards: "awards", Orders: "orders", Plan: "plan"}
+_KINDS: dict[type[Model], str] = {
+    Tender: "tender",
+    Awards: "awards",
+    Orders: "orders",
+    Plan: "plan",
+    Settlement: "settlement",
+}
 _FIELDS = "day, mode, strategy, as_of, stored_at, follows, inputs_id, last_batch, version"
 
 
@@ -62,3 +69,11 @@ def versions(database: Database, kind: type[D], day: date) -> list[Stored[D]]:
 def current(database: Database, kind: type[D], day: date, prefer: Mode = "live") -> Stored[D] | None:
     """The newest version of the preferred mode, else the newest. So no replay ever replaces a live run."""
     return max(versions(database, kind, day), key=lambda result: (result.mode == prefer, result.version), default=None)
+
+
+def unsettled_live_days(database: Database, first: date, last: date) -> list[date]:
+    query = """
+        SELECT day FROM results WHERE mode = 'live' AND day BETWEEN ? AND ? GROUP BY day
+        HAVING bool_or(kind = 'plan') AND NOT bool_or(kind = 'settlement') ORDER BY day"""
+    with database.reading() as connection:
+        return [day for (day,) in connection.execute(query, [first, last]).fetchall()]

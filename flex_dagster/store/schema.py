@@ -39,6 +39,36 @@ MIGRATIONS = [
         document JSON NOT NULL,
         PRIMARY KEY (day, kind, version)
     );
+    CREATE TABLE backtests (
+        backtest VARCHAR PRIMARY KEY,   -- a digest of the settings
+        settings JSON NOT NULL,
+        created_at TIMESTAMPTZ NOT NULL
+    );
+    CREATE TABLE backtest_days (
+        backtest VARCHAR NOT NULL,
+        day DATE NOT NULL,
+        strategy VARCHAR NOT NULL,
+        last_batch INTEGER NOT NULL,
+        failure VARCHAR,
+        expected_saving_eur DOUBLE,
+        bids_id VARCHAR,                -- a digest of all three gates' bids
+        tender JSON NOT NULL,
+        warnings JSON NOT NULL
+    );
+    CREATE TABLE backtest_ledger (      -- a revenue is negative
+        backtest VARCHAR NOT NULL,
+        day DATE NOT NULL,
+        strategy VARCHAR NOT NULL,
+        start TIMESTAMPTZ NOT NULL,
+        minutes INTEGER NOT NULL,
+        day_ahead_price DOUBLE, intraday_price DOUBLE, position_mw DOUBLE, final_mw DOUBLE,
+        positive_mw INTEGER, positive_predicted_share DOUBLE, positive_requested_share DOUBLE,
+        negative_mw INTEGER, negative_predicted_share DOUBLE, negative_requested_share DOUBLE,
+        fuel_eur DOUBLE, fees_eur DOUBLE, day_ahead_eur DOUBLE, intraday_eur DOUBLE,
+        afrr_capacity_eur DOUBLE, afrr_energy_eur DOUBLE, spread_on_position_eur DOUBLE,
+        expected_fuel_eur DOUBLE, expected_fees_eur DOUBLE, expected_day_ahead_eur DOUBLE,
+        expected_intraday_eur DOUBLE, expected_afrr_capacity_eur DOUBLE, expected_afrr_energy_eur DOUBLE
+    );
     CREATE VIEW current_results AS
         SELECT * FROM results
         QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY mode = 'live' DESC, version DESC) = 1;

@@ -15,10 +15,14 @@ from flex_models.market.history import Known
 from flex_models.market.series import CAPACITY
 
 
-def infer_awards(tender: Tender, known: Known) -> Awards:
+def marginal_capacity_price(known: Known, direction: Direction, block: int) -> float:
+    return float(known.today(CAPACITY[direction])[np.argmax(known.grid.slot[known.grid.today] == 16 * block)])
+
+
+def infer_awards(bids: Sequence[CapacityBid], known: Known) -> Awards:
     """A bid wins if it is strictly below the published marginal price."""
-    marginal = [known.by_day(CAPACITY[bid.direction])[-1, 16 * bid.block] for bid in tender.bids]
-    won = tuple(bid for bid, price in zip(tender.bids, marginal, strict=True) if not bid.capacity_price >= price)
+    marginal = [marginal_capacity_price(known, bid.direction, bid.block) for bid in bids]
+    won = tuple(bid for bid, price in zip(bids, marginal, strict=True) if not bid.capacity_price >= price)
     if np.isnan(marginal).any():
         warning = "The awards are not known: every bid that may have won is kept deliverable"
         return Awards(source="unknown", won=won, warnings=(warning,))

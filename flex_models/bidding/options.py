@@ -1,8 +1,8 @@
 """Intraday trading valued as an option: the binomial model of the paper's section 2.2, and its appendix's hedge."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import gammaln, ndtr
@@ -34,6 +34,10 @@ class IntradayOption:
                 f"a drift of {self.drift:g} with a volatility of {self.volatility:g} EUR/MWh needs "
                 f"trading_steps of at least {needed}, not {self.steps}"
             )
+
+    def with_volatility(self, volatility: float) -> "IntradayOption":
+        """With as many more steps as that needs."""
+        return replace(self, volatility=volatility, steps=max(self.steps, fewest_steps(self.drift, volatility)))
 
     @property
     def moves(self) -> tuple[float, float]:
@@ -77,6 +81,7 @@ class IntradayOption:
         return float(_binomial(steps_left, -down / (up - down)) @ np.maximum(last_prices - self.marginal_cost, 0.0))
 
 
+@lru_cache(maxsize=256)
 def _binomial(steps: int, up_probability: float) -> Floats:
     ups = np.arange(steps + 1)
     ways = gammaln(steps + 1) - gammaln(ups + 1) - gammaln(steps - ups + 1)

@@ -19,11 +19,12 @@ from flex_models.market.calendar import DIRECTIONS, Product
 
 class PaperStrategy:
     def __init__(self, situation: Situation) -> None:
+        situation.check_inputs()
         self.situation = situation
         self.inputs = PaperInputs(situation)
 
     def tender(self) -> Tender:
-        problem = self.tender_problem()
+        problem = self.inputs.tender_problem()
         solution = self._solve(problem)
         bids = [
             self._capacity_bid(Product(direction, number), bid, block)
@@ -104,14 +105,6 @@ class PaperStrategy:
             **situation.provenance(),
         )
 
-    def tender_problem(self) -> Problem:
-        situation, menu = self.situation, self.inputs.menu
-        blocks = [
-            Block(periods, menu(number, "positive"), menu(number, "negative"), situation.request_step)
-            for number, periods in enumerate(situation.blocks)
-        ]
-        return self._problem(blocks, frozenset(situation.site.bidding.markets))
-
     def _held_problem(self, held: list[Commitment]) -> Problem:
         """With the awards fixed, each period is a block of its own."""
         blocks = []
@@ -119,7 +112,7 @@ class PaperStrategy:
             up, down = map(Menu.awarded, self._held_bids(t, commitment))
             step = commitment.request_step if self.situation.site.bidding.solver == "exact" else 0
             blocks.append(Block((t,), up, down, step))
-        return self._problem(blocks, frozenset({"balancing", *self.situation.site.bidding.markets}))
+        return self.inputs.problem(blocks, frozenset({"balancing", *self.situation.site.bidding.markets}))
 
     def _held_bids(self, period: int, commitment: Commitment) -> tuple[Bid, Bid]:
         reserves = [commitment.of(direction) for direction in DIRECTIONS]
@@ -133,10 +126,6 @@ class PaperStrategy:
             for reserve, share in zip(reserves, shares, strict=True)
         )
         return up, down
-
-    def _problem(self, blocks: list[Block], markets: frozenset[Market]) -> Problem:
-        situation = self.situation
-        return Problem(situation.curves, situation.period_hours, self.inputs.options, tuple(blocks), markets)
 
     def _solve(self, problem: Problem) -> Solution:
         bidding = self.situation.site.bidding

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.options import IntradayOption, fewest_steps
-from flex_models.bidding.problem import NO_PRICE, Menu, Price
+from flex_models.bidding.options import IntradayOption
+from flex_models.bidding.problem import NO_PRICE, Block, Market, Menu, Price, Problem
 from flex_models.bidding.situation import Situation
 from flex_models.forecast import cluster_statistics as statistics
 from flex_models.forecast.cluster_statistics import PriceCurve
@@ -17,16 +17,16 @@ from flex_models.market.calendar import DIRECTIONS, Direction
 
 class PaperInputs:
     def __init__(self, situation: Situation) -> None:
-        situation.check_inputs()
         self.situation = situation
+        self._sample = situation  # whose history the statistics are fitted on
 
     @cached_property
     def hourly_clusters(self) -> Clusters:
-        return hourly_clusters(self.situation.fundamentals)
+        return hourly_clusters(self._sample.fundamentals)
 
     @cached_property
     def block_clusters(self) -> Clusters:
-        return block_clusters(self.situation.fundamentals)
+        return block_clusters(self._sample.fundamentals)
 
     @cached_property
     def drift_and_volatility(self) -> Floats:
@@ -34,7 +34,7 @@ class PaperInputs:
         situation = self.situation
         if not situation.trades("intraday"):
             return np.zeros((CLUSTERS, 2))
-        return statistics.drift_and_volatility(situation.known, self.hourly_clusters, situation.quarters_per_period)
+        return statistics.drift_and_volatility(self._sample.known, self.hourly_clusters, situation.quarters_per_period)
 
     @cached_property
     def price_forecast(self) -> Floats:
@@ -50,15 +50,28 @@ class PaperInputs:
         options = []
         for period, price in enumerate(start_prices.tolist()):
             drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.hourly_clusters)].tolist()
-            volatility = round(volatility, 9)
-            steps = max(self.situation.site.bidding.trading_steps, fewest_steps(drift, volatility))
+            marginal_cost, steps = (
+                self.situation.curves.marginal_cost(period)[0],
+                self.situation.site.bidding.trading_steps,
+            )
             options.append(
-                IntradayOption(price, drift, volatility, self.situation.curves.marginal_cost(period)[0], steps)
+                IntradayOption(price, drift, 0.0, marginal_cost, steps).with_volatility(round(volatility, 9))
             )
         return tuple(options)
 
+    def tender_problem(self) -> Problem:
+        situation = self.situation
+        blocks = [
+            Block(periods, self.menu(number, "positive"), self.menu(number, "negative"), situation.request_step)
+            for number, periods in enumerate(situation.blocks)
+        ]
+        return self.problem(blocks, frozenset(situation.site.bidding.markets))
+
+    def problem(self, blocks: list[Block], markets: frozenset[Market]) -> Problem:
+        return Problem(self.situation.curves, self.situation.period_hours, self.options, tuple(blocks), markets)
+
     def cluster_of(self, period: int, clusters: Clusters) -> int:
-        return int(clusters.labels[self.situation.known.grid.today][period * self.situation.quarters_per_period])
+        return int(clusters.labels[self._sample.known.grid.index(self.situation.starts[period])])
 
     def menu(self, block: int, direction: Direction) -> Menu:
         situation = self.situation
@@ -67,19 +80,21 @@ class PaperInputs:
         cluster, rules = self.cluster_of(situation.blocks[block][0], self.block_clusters), situation.rules
         capacity = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
         energy: tuple[Price, ...] = (NO_PRICE,)
-        if situation.has_energy_history:
-            energy = statistics.energy_offers(self._request_curves[direction][cluster], rules)
+        if self._sample.has_energy_history:
+            offers = statistics.energy_offers(self._request_curves[direction][cluster], rules)
+            energy = tuple(Price(eur, share * situation.site.terms.activation_share) for eur, share in offers)
         return Menu(capacity, energy, rules.min_bid_mw, situation.site.bidding.max_balancing_mw)
 
     def request_probability(self, period: int, direction: Direction, energy_price: float) -> float:
-        if not self.situation.has_energy_history:
+        if not self._sample.has_energy_history:
             return 0.0
-        return self._request_curves[direction][self.cluster_of(period, self.block_clusters)].probability(energy_price)
+        curve = self._request_curves[direction][self.cluster_of(period, self.block_clusters)]
+        return curve.probability(energy_price) * self.situation.site.terms.activation_share
 
     @cached_property
     def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
-        return {d: statistics.acceptance_curves(self.situation.known, self.block_clusters, d) for d in DIRECTIONS}
+        return {d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d) for d in DIRECTIONS}
 
     @cached_property
     def _request_curves(self) -> dict[Direction, list[PriceCurve]]:
-        return {d: statistics.request_curves(self.situation.known, self.block_clusters, d) for d in DIRECTIONS}
+        return {d: statistics.request_curves(self._sample.known, self.block_clusters, d) for d in DIRECTIONS}

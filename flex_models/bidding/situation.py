@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.errors import FlexbidError
+from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
@@ -136,8 +136,15 @@ class Situation:
         prices = self.per_period(self.known.today(DAY_AHEAD))
         if np.isnan(prices).any():
             first = time_label(self.starts[int(np.isnan(prices).argmax())])
-            raise FlexbidError(f"{DAY_AHEAD} is not known for {first}: fetch or import it once the auction has cleared")
+            raise NotPublishedError(f"{DAY_AHEAD} is not known for {first}: fetch or import it once it is published")
         return prices
+
+    @cached_property
+    def intraday_deviations(self) -> Floats:
+        """The index less the day-ahead price on the whole grid, held within what the site's terms allow."""
+        most = self.site.terms.max_intraday_deviation_eur_per_mwh
+        deviations = self.known.values[INTRADAY] - self.known.values[DAY_AHEAD]
+        return deviations if most is None else deviations.clip(-most, most)
 
     @property
     def lacks_capacity_results(self) -> bool:

@@ -1,18 +1,18 @@
 """The paper's k-means clusters of wind, solar and residual load: once by the hour, once by the aFRR block."""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import ThreadpoolController
 
 from flex_models.arrays import Floats, Ints
 from flex_models.forecast.fundamentals import Fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY
 from flex_models.market.series import SOLAR, WIND
+from flex_models.threads import one_thread
 
 CLUSTERS = 4
 _SEED = 0
@@ -41,7 +41,7 @@ def _clusters(fundamentals: Fundamentals, group: Ints) -> Clusters:
     complete = ~np.isnan(means).any(axis=1)
     past = np.arange(len(means)) < group[fundamentals.grid.today][0]
     labels = np.full(len(means), -1)
-    with _thread_pools().limit(limits=1):  # the order of a parallel sum would make the fit depend on the machine
+    with one_thread():
         model = _fit(means[complete & past].tobytes())
         labels[complete] = model.predict(means[complete])
     centres = model[0].inverse_transform(model[-1].cluster_centers_)
@@ -54,8 +54,3 @@ def _fit(means: bytes) -> Pipeline:
     """Cached, as a day's three gates see the same history."""
     model = make_pipeline(StandardScaler(), KMeans(CLUSTERS, n_init=4, random_state=_SEED))
     return model.fit(np.frombuffer(means).reshape(-1, 3))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -73,6 +73,9 @@ class Grid:
     def days(self) -> list[date]:
         return [self.day - DAY * back for back in range(HISTORY_DAYS, -1, -1)]
 
+    def index(self, moment: datetime) -> int:
+        return int(moment.timestamp()) // _QUARTER_S - self.first_quarter
+
     def by_day(self, values: Floats) -> Floats:
         """[day, wall-clock quarter hour]. The skipped spring hour repeats the one before; autumn keeps the second."""
         return values[self._positions]

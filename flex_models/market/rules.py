@@ -12,7 +12,9 @@ from flex_models.schema import Model
 
 Gate = Literal["balancing", "day-ahead", "intraday"]
 GATES: tuple[Gate, ...] = get_args(Gate)
+Stage = Gate | Literal["settlement"]
 INTRADAY_OPENS = time(15)  # on the day before delivery
+SETTLEMENT_START = time(6, 30)  # two days after delivery, when the intraday index is out
 FIRST_DAY = date(2018, 10, 1)  # the DE-LU bidding zone starts
 
 
@@ -51,14 +53,16 @@ class Rules(Model):
     energy_payment: Literal["as_bid", "as_cleared"]
     energy_price_limit: float = Field(gt=0)
 
-    def start(self, day: date, gate: Gate) -> datetime:
-        """When the gate's job is scheduled."""
+    def start(self, day: date, gate: Stage) -> datetime:
+        """When the job is scheduled."""
+        if gate == "settlement":
+            return berlin_time(day + 2 * DAY, SETTLEMENT_START)
         starts = {"balancing": self.balancing_start, "day-ahead": self.day_ahead_start, "intraday": self.intraday_start}
         return berlin_time(day - DAY, starts[gate])
 
-    def closure(self, day: date, gate: Gate) -> datetime:
+    def closure(self, day: date, gate: Stage) -> datetime:
         """When the gate's bids stop being of use. Intraday trading goes on until delivery ends."""
-        if gate == "intraday":
+        if gate in ("intraday", "settlement"):
             return berlin_time(day + DAY)
         return berlin_time(day - DAY, self.balancing_gate if gate == "balancing" else self.day_ahead_gate)
 

@@ -1,0 +1,98 @@
+"""Commands that look back: the backtest and the paper's study."""
+
+import json
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from flex_dagster.cli.options import HomeOption, Json, LastDay, Strict, parse_day, require_order
+from flex_dagster.cli.output import log, progress_bars, say, show, show_json
+from flex_models.errors import FlexbidError
+
+
+def backtest(
+    first: Annotated[date, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")],
+    last: Annotated[date, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, included.")],
+    strategy: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: all.")] = None,
+    strict: Strict = False,
+    harder_terms: Annotated[
+        bool, typer.Option("--harder-terms", help="Strict, with fees, a spread and fewer requests.")
+    ] = False,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    as_json: Json = False,
+    home: HomeOption = None,
+) -> None:
+    """Replay days, settle them against published prices, and write a report. An interrupted backtest resumes."""
+    from flex_dagster.atomic import write_atomically
+    from flex_dagster.backtesting import run_backtest
+    from flex_dagster.home import Home
+    from flex_dagster.reports.backtest_report import backtest_report
+    from flex_dagster.reports.backtest_summary import Summary
+
+    require_order(first, last)
+    site_home = Home.open(home)
+    with progress_bars() as progress:
+        result = run_backtest(site_home, first, last, strategy or (), strict, harder_terms, cluster, progress)
+    summary = Summary(result)
+    report = site_home.reports / f"backtest-{first}-{last}-{result.id}.html"
+    write_atomically(report, backtest_report(summary))
+    result.export_ledger(report.with_suffix(".csv"))
+    if as_json:
+        show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
+        return
+    for table in (summary.savings_table(), summary.parts_table(), *[summary.left_out_table()] * bool(summary.left_out)):
+        show(table)
+    say()
+    for warning in summary.warnings:
+        say(f"Warning: {warning}.", "yellow")
+    say(f"Report: {report}\nLedger: {report.with_suffix('.csv')}")
+
+
+def _parse_week(text: str) -> date:
+    try:
+        return date.fromisoformat(f"{text.upper()}-1")
+    except ValueError:
+        raise FlexbidError(f"{text!r} is not a week: write it as 2019-W37") from None
+
+
+def study(
+    weeks: Annotated[
+        list[date] | None,
+        typer.Option(
+            "--week", parser=_parse_week, metavar="2019-W37", help="May be repeated. Default: four typical weeks."
+        ),
+    ] = None,
+    last: LastDay = None,
+    as_json: Json = False,
+    home: HomeOption = None,
+) -> None:
+    """Repeat the paper's case study on the year up to --to: by default the paper's year, if stored, else the newest."""
+    from flex_dagster.atomic import write_atomically
+    from flex_dagster.home import Home
+    from flex_dagster.reports.study_report import cost_table, study_report, sweep_table
+    from flex_dagster.store import observations
+    from flex_models.evaluation.study import PAPERS_LAST_DAY, run_study
+    from flex_models.market.history import History
+    from flex_models.market.series import INTRADAY
+
+    site_home = Home.open(home)
+    site, stored = site_home.site(), observations.coverage(site_home.database, INTRADAY, date.min, date.max)
+    if not stored:
+        raise FlexbidError("the store holds no intraday prices: fetch or import a year of history first")
+    last = last or (PAPERS_LAST_DAY if PAPERS_LAST_DAY in stored else max(stored))
+    log(f"Studying the year up to {last} ...")
+    result = run_study(site, History(observations.for_days(site_home.database, last, last)[0]), last, weeks or ())
+    report = site_home.reports / "study.html"
+    write_atomically(report, study_report(result, site.name))
+    if as_json:
+        tables = {
+            name: json.loads(getattr(result, name).to_json(orient="records")) for name in ("costs", "supply", "sweep")
+        }
+        show_json(tables | {"warnings": result.warnings, "report": report})
+        return
+    show(cost_table(result))
+    show(sweep_table(result))
+    for warning in result.warnings:
+        say(f"Warning: {warning}.", "yellow")
+    say(f"\nFigures: {report}")

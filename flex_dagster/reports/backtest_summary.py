@@ -1,0 +1,120 @@
+"""A backtest's results, added up for the terminal, for JSON and for the report."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flex_dagster.reports.tables import COST_PARTS, Table, eur
+from flex_dagster.store.backtests import PARTS, Backtest
+from flex_models.errors import FlexbidError
+from flex_models.evaluation.backtest import BASELINE
+from flex_models.evaluation.intervals import saving_interval
+
+CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
+_MOST_WARNINGS = 12
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None or np.isnan(share) else f"{share:.1%}"
+
+
+class Summary:
+    def __init__(self, backtest: Backtest) -> None:
+        self.backtest, self.left_out = backtest, backtest.left_out()
+        self.daily = daily = backtest.daily()
+        if daily.empty:
+            day, reason = next(iter(self.left_out.items()))
+            raise FlexbidError(f"no day from {backtest.first} to {backtest.last} could be run. On {day}: {reason}")
+        daily["cost"] = daily[list(PARTS)].sum(axis=1)
+        daily["baseline"] = daily["day"].map(daily[daily["strategy"] == BASELINE].set_index("day")["cost"])
+        daily["saving"] = daily["baseline"] - daily["cost"]
+        self.days = daily["day"].nunique()
+        self.contenders = [name for name in backtest.strategies if name != BASELINE]
+
+    def of(self, strategy: str) -> pd.DataFrame:
+        return self.daily[self.daily["strategy"] == strategy]
+
+    @cached_property
+    def totals(self) -> dict[str, dict[str, Any]]:
+        totals = {}
+        for name in self.backtest.strategies:
+            days = self.of(name)
+            saving, baseline = days["saving"].to_numpy(), days["baseline"].to_numpy()
+            totals[name] = {
+                "realised_cost": days["cost"].sum(),
+                **{part: days[part].sum() for part in (*PARTS, "spread_on_position")},
+                "saving": saving.sum(),
+                "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
+                "saving_share_interval": saving_interval(saving, baseline),
+                "expected_saving": days["expected_saving"].sum() if days["expected_saving"].notna().any() else None,
+            }
+        return totals
+
+    @cached_property
+    def acceptance(self) -> pd.DataFrame:
+        return binned(self.backtest.acceptance(), CHANCE_BANDS)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        given = [f"{text} (on {days} of {self.days} days)" for text, days in self.backtest.warnings().items()]
+        more = len(given) - _MOST_WARNINGS
+        return given[:_MOST_WARNINGS] + [f"And {more} rarer warnings, in the store's table backtest_days"] * (more > 0)
+
+    def as_json(self) -> dict[str, Any]:
+        backtest = self.backtest
+        return {
+            "from": backtest.first,
+            "to": backtest.last,
+            "days": self.days,
+            "id": backtest.id,
+            "strict": backtest.settings["strict"],
+            "harder_terms": backtest.settings["harder_terms"],
+            "strategies": self.totals,
+            "acceptance": self.acceptance.to_dict("records"),
+            "left_out": [{"day": day, "reason": reason} for day, reason in self.left_out.items()],
+            "warnings": self.warnings,
+        }
+
+    def savings_table(self) -> Table:
+        rows = [
+            (
+                name,
+                eur(total["realised_cost"]),
+                eur(total["saving"]),
+                percent(total["saving_share"]),
+                " - ".join(map(percent, total["saving_share_interval"] or ())) if name != BASELINE else "",
+                "" if total["expected_saving"] is None else eur(total["expected_saving"]),
+            )
+            for name, total in self.totals.items()
+        ]
+        columns = ("Strategy", "Cost EUR", "Saving EUR", "Saving", "95 % interval", "Expected saving EUR")
+        title = f"Savings over day-ahead only, {self.backtest.first} to {self.backtest.last} ({self.days} days)"
+        return Table(
+            title, columns, rows, "The interval is a bootstrap of whole weeks. The expectation is the tender's."
+        )
+
+    def parts_table(self) -> Table:
+        rows = [
+            (name, *(eur(total[part]) for part in (*PARTS, "spread_on_position")))
+            for name, total in self.totals.items()
+        ]
+        note = (
+            "A revenue is negative. The last column is part of day-ahead plus intraday: what the gap between the two "
+            "prices happened to cost on the day-ahead position."
+        )
+        return Table("Cost by market, EUR", ("Strategy", *COST_PARTS.values(), "Of which spread"), rows, note)
+
+    def left_out_table(self) -> Table:
+        return Table(
+            "Days left out, for every strategy", ("Day", "Reason"), [(str(d), r) for d, r in self.left_out.items()]
+        )
+
+
+def binned(outcomes: pd.DataFrame, upper_edges: dict[str, float]) -> pd.DataFrame:
+    """Mean predicted and real rates, per strategy and band of the prediction."""
+    band = pd.cut(outcomes["predicted"], [-1, *upper_edges.values()], labels=list(upper_edges)).rename("band")
+    weighted = outcomes[["predicted", "real"]].mul(outcomes["count"], axis=0).assign(count=outcomes["count"])
+    sums = weighted.groupby([outcomes["strategy"], band], observed=True).sum()
+    return sums.assign(predicted=sums["predicted"] / sums["count"], real=sums["real"] / sums["count"]).reset_index()

@@ -1,0 +1,141 @@
+"""Backtests in the store, day by day, so that an interrupted one resumes."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flex_dagster.atomic import draft_of
+from flex_dagster.store.database import Database
+from flex_models.bidding.bids import Costs
+from flex_models.evaluation.backtest import DayResult
+
+PARTS = tuple(Costs.model_fields)
+
+# The days in a range that every strategy could run, and those strategies.
+_COMPARABLE = """
+    backtest = $id AND list_contains($strategies, strategy) AND day BETWEEN $first AND $last AND day NOT IN (
+        SELECT day FROM backtest_days WHERE backtest = $id AND list_contains($strategies, strategy) AND failure NOTNULL
+    )"""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """A range of days and some strategies, under the settings that `id` stands for."""
+
+    database: Database
+    id: str
+    settings: dict[str, Any]
+    first: date
+    last: date
+    strategies: tuple[str, ...]
+
+    def newest_batches(self) -> dict[date, int]:
+        """Per day, the last import or download that touched it or its history. A result from before that is stale."""
+        query = """
+            SELECT day::DATE, coalesce(batch, 0) FROM generate_series(?::DATE, ?::DATE, INTERVAL 1 DAY) days(day)
+            ASOF LEFT JOIN (
+                SELECT day, max(max(batch)) OVER (ORDER BY day) AS batch FROM observations GROUP BY day
+            ) USING (day)"""
+        with self.database.reading() as connection:
+            return dict(connection.execute(query, [self.first, self.last]).fetchall())
+
+    def done(self) -> set[tuple[date, str, int]]:
+        with self.database.reading() as connection:
+            return set(
+                connection.execute(
+                    "SELECT day, strategy, last_batch FROM backtest_days WHERE backtest = ?", [self.id]
+                ).fetchall()
+            )
+
+    def save(self, results: Sequence[DayResult], batches: dict[date, int], now: datetime) -> None:
+        """In one transaction, in place of stale results."""
+        days = pd.DataFrame(
+            {
+                "backtest": self.id,
+                **{
+                    name: getattr(result, name)
+                    for name in ("day", "strategy", "failure", "expected_saving_eur", "bids_id")
+                },
+                **{name: json.dumps(getattr(result, name)) for name in ("tender", "warnings")},
+                "last_batch": batches[result.day],
+            }
+            for result in results
+        )
+        ledger = pd.DataFrame(
+            {"backtest": self.id, "day": r.day, "strategy": r.strategy, **row} for r in results for row in r.ledger
+        )
+        with self.database.writing() as connection:
+            connection.execute(
+                "INSERT OR IGNORE INTO backtests VALUES (?, ?, ?)", [self.id, json.dumps(self.settings), now]
+            )
+            connection.register("days", days)
+            for table, rows in (("backtest_days", days), ("backtest_ledger", ledger)):
+                same = "(old.backtest, old.day, old.strategy) = (days.backtest, days.day, days.strategy)"
+                connection.execute(f"DELETE FROM {table} old USING days WHERE {same}")
+                if len(rows):
+                    connection.register("fresh", rows)
+                    connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM fresh")
+
+    def left_out(self) -> dict[date, str]:
+        query = """
+            SELECT day, arg_min(failure, list_position($strategies, strategy)) FROM backtest_days
+            WHERE backtest = $id AND list_contains($strategies, strategy)
+                AND day BETWEEN $first AND $last AND failure NOTNULL
+            GROUP BY day ORDER BY day"""
+        with self.database.reading() as connection:
+            return dict(connection.execute(query, self._parameters).fetchall())
+
+    def daily(self) -> pd.DataFrame:
+        """EUR per day and strategy."""
+        sums = ", ".join(f"sum({part}_eur ORDER BY start) AS {part}" for part in (*PARTS, "spread_on_position"))
+        return self._query(f"""
+            SELECT day, strategy, {sums},
+                any_value(expected_saving_eur) AS expected_saving, any_value(bids_id) AS bids_id
+            FROM backtest_ledger JOIN backtest_days USING (backtest, day, strategy)
+            WHERE {_COMPARABLE} GROUP BY day, strategy ORDER BY day, list_position($strategies, strategy)""")
+
+    def acceptance(self) -> pd.DataFrame:
+        """Each capacity bid's predicted chance, and whether it won."""
+        return self._query(f"""
+            SELECT strategy, (bid->>'acceptance_probability')::DOUBLE AS predicted,
+                (bid->>'won')::BOOLEAN::DOUBLE AS real, 1 AS count
+            FROM (SELECT strategy, unnest(tender::JSON[]) AS bid FROM backtest_days WHERE {_COMPARABLE})""")
+
+    def requests(self) -> pd.DataFrame:
+        """Energy bids' predicted and real shares of the time, in hours at each predicted per cent."""
+        sides = " UNION ALL ".join(
+            f"SELECT strategy, minutes, {side}_predicted_share AS p, {side}_requested_share AS r FROM backtest_ledger "
+            f"WHERE {_COMPARABLE} AND {side}_mw > 0 AND {side}_predicted_share NOTNULL"
+            for side in ("positive", "negative")
+        )
+        return self._query(f"""
+            SELECT strategy, avg(p) AS predicted, avg(r) AS real, sum(minutes) / 60 AS count
+            FROM ({sides}) GROUP BY strategy, round(p, 2)""")
+
+    def warnings(self) -> dict[str, int]:
+        """With the number of days on which each was given."""
+        table = self._query(f"""
+            SELECT warning, count(DISTINCT day) AS days
+            FROM (SELECT day, unnest(warnings::VARCHAR[]) AS warning FROM backtest_days WHERE {_COMPARABLE})
+            GROUP BY warning ORDER BY days DESC, warning""")
+        return dict(zip(table["warning"], table["days"].tolist(), strict=True))
+
+    def export_ledger(self, path: Path) -> None:
+        columns = "* EXCLUDE (backtest) REPLACE (strftime(start, '%Y-%m-%dT%H:%MZ') AS start)"
+        query = f"SELECT {columns} FROM backtest_ledger WHERE {_COMPARABLE} ORDER BY strategy, start"
+        with draft_of(path) as draft, self.database.reading() as connection:
+            connection.execute(f"COPY ({query}) TO $path (FORMAT CSV)", self._parameters | {"path": str(draft)})
+            draft.replace(path)
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {"id": self.id, "strategies": list(self.strategies), "first": self.first, "last": self.last}
+
+    def _query(self, query: str) -> pd.DataFrame:
+        with self.database.reading() as connection:
+            return connection.execute(query, self._parameters).df()

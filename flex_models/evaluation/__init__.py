@@ -1,0 +1,1 @@
+"""What bids earned: settlement, hindsight, backtests and the paper's study."""

@@ -1,0 +1,109 @@
+"""Replays days through the three gates, with the code of a live run, and settles them. Values in, values out."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from flex_models.bidding.awards import infer_awards
+from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.bidding.problem import MARKETS, Market
+from flex_models.bidding.situation import Situation
+from flex_models.bidding.strategies import strategy_for, with_strategy
+from flex_models.bidding.verify import check_orders, check_plan
+from flex_models.errors import FlexbidError
+from flex_models.evaluation.hindsight import hindsight_plan
+from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
+from flex_models.market.history import History, Known
+from flex_models.market.rules import GATES, Gate
+from flex_models.site import Site, StrategyName
+from flex_models.threads import one_thread
+
+BASELINE, HINDSIGHT = "day-ahead-only", "hindsight"
+
+# Each contender's strategy (None: it knows the outcome), and the markets that it may use.
+CONTENDERS: dict[str, tuple[StrategyName | None, tuple[Market, ...]]] = {
+    BASELINE: (None, ()),
+    "paper-intraday": ("paper", ("intraday",)),
+    "paper-balancing": ("paper", ("balancing",)),
+    "paper": ("paper", MARKETS),
+    HINDSIGHT: (None, MARKETS),
+}
+
+
+@dataclass(frozen=True)
+class DayResult:
+    day: date
+    strategy: str
+    failure: str | None = None
+    ledger: list[dict[str, Any]] = field(default_factory=list)
+    tender: list[dict[str, Any]] = field(default_factory=list)  # each bid, and whether it won
+    expected_saving_eur: float | None = None  # at the tender
+    bids_id: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def backtest_days(
+    site: Site, observations: pd.DataFrame, work: Mapping[date, Sequence[str]], strict: bool
+) -> list[DayResult]:
+    """`work` names the contenders to run on each day."""
+    history, results = History(observations), []
+    with one_thread():
+        for day, names in work.items():
+            known = {gate: history.known(day, site.rules_on(day).start(day, gate), strict) for gate in GATES}
+            afterwards = history.known(day, None)
+            for name in names:
+                try:
+                    results.append(_replay(site, name, known, afterwards))
+                except FlexbidError as error:
+                    results.append(DayResult(day, name, failure=str(error)))
+    return results
+
+
+def _replay(site: Site, name: str, known: Mapping[Gate, Known], afterwards: Known) -> DayResult:
+    strategy, markets = CONTENDERS[name]
+    site = site.with_bidding(markets=tuple(market for market in site.bidding.markets if market in markets))
+    outcome = Outcome(Situation(site, afterwards))
+    outcome.require_capacity_prices()
+    if strategy is None:
+        plan = hindsight_plan(outcome)
+        settlement = settle(plan, plan.awards, outcome)
+        return DayResult(
+            outcome.situation.day, name, None, _ledger(settlement, False), warnings=list(settlement.warnings)
+        )
+
+    morning, noon, afternoon = (strategy_for(Situation(with_strategy(site, strategy), known[gate])) for gate in GATES)
+    tender = morning.tender()
+    orders = noon.orders(infer_awards(tender.bids, noon.situation.known))
+    plan = afternoon.plan(infer_awards(tender.bids, afternoon.situation.known), orders)
+    check_orders(orders, noon.situation.curves).required()
+    check_plan(plan, afternoon.situation).required()
+    settlement = settle(plan, plan.awards, outcome)
+    return DayResult(
+        day=outcome.situation.day,
+        strategy=name,
+        ledger=_ledger(settlement, True),
+        tender=[bid.model_dump() | {"won": bid in settlement.awards.won} for bid in tender.bids],
+        expected_saving_eur=tender.expected.day_ahead_only_eur - tender.expected.cost_eur,
+        bids_id=bids_id(tender, orders, plan),
+        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settlement) for w in result.warnings)),
+    )
+
+
+def bids_id(tender: Tender, orders: Orders, plan: Plan) -> str:
+    """A digest of all that goes to a market, so that two runs can be shown to have bid the same."""
+    sent = (
+        tender.model_dump_json(include={"bids"}),
+        orders.model_dump_json(include={"periods"}),
+        plan.model_dump_json(
+            include={"energy_bids": True, "periods": {"__all__": {"position_mw", "low_mw", "triggers"}}}
+        ),
+    )
+    return hashlib.sha256("".join(sent).encode()).hexdigest()[:16]
+
+
+def _ledger(settlement: Settlement, had_expectations: bool) -> list[dict[str, Any]]:
+    return [flat_row(row, had_expectations) for row in settlement.ledger]
