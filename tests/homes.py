@@ -72,12 +72,16 @@ def market(day=DAY, days_before=42, days_after=3, seed=1):
     return table
 
 
+def dated(table):
+    """With each value known from its publication."""
+    groups = table.groupby("series")
+    return pd.concat(
+        rows.assign(known_at=SERIES[name].known_at(pd.DatetimeIndex(rows["start"]))) for name, rows in groups
+    )
+
+
 def history(table):
-    dated = [
-        rows.assign(known_at=SERIES[name].known_at(pd.DatetimeIndex(rows["start"])))
-        for name, rows in table.groupby("series")
-    ]
-    return History(pd.concat(dated))
+    return History(dated(table))
 
 
 def situation(table, gate="balancing", day=DAY, of_site=None, strict=False):

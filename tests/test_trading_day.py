@@ -55,7 +55,7 @@ def test_every_asset_is_described_and_shows_a_table(home):
     defs = definitions(home)
     dg.Definitions.validate_loadable(defs)
     assert all(spec.description for spec in defs.resolve_all_asset_specs())
-    for job in ("balancing", "day_ahead", "intraday"):
+    for job in ("balancing", "day_ahead", "intraday", "settlement"):
         result = defs.resolve_job_def(job).execute_in_process(partition_key=str(DAY))
         for event in result.get_asset_materialization_events():
             assert any("| :--" in str(value.value) for value in event.materialization.metadata.values()), (

@@ -112,6 +112,7 @@ def _sweep(fuel: str, sweep: pd.DataFrame) -> Plot:
         "side": "right",
         "showgrid": False,
         "rangemode": "tozero",
+        "tickmode": "auto",
     }
     factors = {"title": "Times the real volatility", "type": "category"}
     figure = go.Figure(layout={"barmode": "stack", "xaxis": factors, "yaxis_title": "Mean MW", "yaxis2": prices})
