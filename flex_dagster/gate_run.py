@@ -17,6 +17,8 @@ from flex_models.bidding.situation import Situation
 from flex_models.bidding.strategies import Strategy, strategy_for
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.settlement import Outcome, Settlement, settle
+from flex_models.forecast.outlook import Outlook
+from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
 from flex_models.site import Site
 
@@ -53,6 +55,10 @@ class GateRun:
     @cached_property
     def paper_inputs(self) -> PaperInputs:
         return PaperInputs(self.situation)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return self.strategy.outlook if isinstance(self.strategy, LadderStrategy) else Outlook(self.situation)
 
     @cached_property
     def tender(self) -> Tender:

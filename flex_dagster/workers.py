@@ -24,9 +24,11 @@ def local_workers(most: int) -> Iterator[tuple[Executor, int]]:
         raise FlexbidError(
             "a worker process died, perhaps for lack of memory; run the backtest again to resume"
         ) from None
-    finally:
+    except BaseException:
         for worker in multiprocessing.active_children():  # after Ctrl-C, their days are not waited for
             worker.terminate()
+        raise
+    finally:
         pool.shutdown(cancel_futures=True)
 
 

@@ -17,16 +17,18 @@ from flex_models.plant.kinds import UnitDescription
 from flex_models.plant.units import MAX_UNITS, Plant, require_unique
 from flex_models.schema import Model, validate
 
-StrategyName = Literal["day-ahead-only", "paper"]
+StrategyName = Literal["ladder", "paper", "day-ahead-only"]
 
 _LEAD_BEFORE_DEADLINE = timedelta(minutes=30)
 
 
 class Bidding(Model):
-    strategy: StrategyName = "paper"
+    strategy: StrategyName = "ladder"
     markets: tuple[Market, ...] = MARKETS
     max_balancing_mw: int = Field(default=10, ge=0, le=MAX_BALANCING_MW)
     follow_partial_requests: bool = False
+    intraday_minutes: Literal[15, 60] = 15
+    max_steps: int = Field(default=10, ge=1, le=90)  # of a day-ahead curve, and of an intraday ladder
     tick_mw: Tick = 0.1
     trading_steps: int = Field(default=100, ge=1, le=MAX_STEPS)
     solver: Solver = "exact"
@@ -38,6 +40,16 @@ class Bidding(Model):
         if self.solver == "milp" and self.follow_partial_requests:
             raise ValueError('follow_partial_requests needs solver = "exact"')
         return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _milp_means_paper(cls, keys: Any) -> Any:
+        """The MILP states the paper's problem, and no other."""
+        if not isinstance(keys, dict) or keys.get("solver") != "milp":
+            return keys
+        if keys.get("strategy") == "ladder":
+            raise ValueError('solver = "milp" solves the paper\'s problem, so it needs strategy = "paper"')
+        return {"strategy": "paper", **keys}
 
 
 class Fuel(Model):

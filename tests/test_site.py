@@ -46,6 +46,7 @@ def test_a_part_load_curve_of_ones_own():
         ('kind = "boiler"\nheat_mw = 2\npart_load = [{load = 1, input = 1}, {load = 0.5, input = 0.5}]', "must rise"),
         ('points = [{}, {heat = 1}]\n[[units]]\nname = "X"\npoints = [{}, {heat = 1}]', "two units are named X"),
         ('points = [{}, {heat = 1}]\n[bidding]\nsolvr = "milp"', "bidding.solvr: unknown key"),
+        ('points = [{}, {heat = 1}]\n[bidding]\nstrategy = "ladder"\nsolver = "milp"', 'needs strategy = "paper"'),
         ("points = [{}, {heat = 1}]\n[bidding]\ntick_mw = 0.25", "multiples of 0.1 MW"),
     ],
 )

@@ -19,7 +19,7 @@ MARKET = market()
 OUTAGE = '[[outages]]\nunit = "CHP"\nstart = 2024-06-12T09:30:00\nend = 2024-06-12T11:00:00'
 TWO_UP = Awards(source="recorded", won=[CapacityBid(product="POS_08_12", mw=2, capacity_price=5, energy_price=150)])
 
-pytestmark = pytest.mark.parametrize("name", ["paper"])
+pytestmark = pytest.mark.parametrize("name", ["paper", "ladder"])
 
 
 def strategy(name, gate, extra="", table=MARKET, day=DAY):

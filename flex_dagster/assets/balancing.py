@@ -9,7 +9,8 @@ from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
 from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import Table, capacity_table, price, share, signed_mw
 from flex_models.bidding.verify import second_opinion
-from flex_models.market.calendar import clock_label
+from flex_models.forecast.distribution import Distribution
+from flex_models.market.calendar import DIRECTIONS, Product, clock_label, period_starts
 
 
 @daily_asset("balancing", check=INPUT_CHECK)
@@ -20,7 +21,7 @@ def market_data(run: GateRun) -> Figures:
 
 @daily_asset("balancing", deps=[market_data])
 def clusters(run: GateRun) -> Figures:
-    """States of the power system: k-means on wind, solar and residual load, by the hour and by the aFRR block."""
+    """For the paper's strategy: k-means on wind, solar and residual load, by the hour and by the aFRR block."""
     inputs, today = run.paper_inputs, run.situation.known.grid.today
     figures: Figures = {}
     for name, fit in (("hourly", inputs.hourly_clusters), ("block", inputs.block_clusters)):
@@ -52,7 +53,7 @@ def cost_curves(run: GateRun) -> Figures:
 
 @daily_asset("balancing", deps=[clusters, cost_curves])
 def option_values(run: GateRun) -> Figures:
-    """What one MW kept for intraday trading is worth, by the paper's binomial model. EUR/MWh."""
+    """For the paper's strategy: what one MW kept for intraday trading is worth in its binomial model. EUR/MWh."""
     options = run.paper_inputs.options
     rows = [
         (
@@ -70,6 +71,34 @@ def option_values(run: GateRun) -> Figures:
     }
 
 
+@daily_asset("balancing", deps=[market_data])
+def price_forecasts(run: GateRun) -> Figures:
+    """For the ladder strategy: distributions of the day-ahead price, the intraday spread and both aFRR prices."""
+    situation, outlook = run.situation, run.outlook
+    hourly = {"Day-ahead": outlook.day_ahead}
+    figures: Figures = {}
+    if situation.trades("intraday"):
+        hourly["Intraday spread"] = outlook.spread
+    if situation.trades("balancing"):
+        up, down = (_ranges(outlook.capacity[direction]) for direction in DIRECTIONS)
+        rows = [(Product("positive", block).name[4:], up[block], down[block]) for block in range(len(up))]
+        figures["capacity EUR/MW/h"] = Table("", ("Block", "Up", "Down"), rows)
+        if situation.has_energy_history:
+            hourly |= {"Energy up": outlook.energy["positive"], "Energy down": outlook.energy["negative"]}
+    hours = map(clock_label, period_starts(run.day, 60))
+    by_hour = list(zip(hours, *(_ranges(forecast)[::4] for forecast in hourly.values()), strict=True))
+    return {
+        "mean day-ahead forecast EUR/MWh": round(float(outlook.day_ahead.quantile(0.5).mean()), 2),
+        "EUR/MWh": Table("", ("Start", *hourly), by_hour, "The median, and the range from 10 to 90 %."),
+        **figures,
+    }
+
+
+def _ranges(forecast: Distribution) -> list[str]:
+    quantiles = zip(*(forecast.quantile(level) for level in (0.5, 0.1, 0.9)), strict=True)
+    return ["{:.1f} ({:.1f} to {:.1f})".format(*values) for values in quantiles]
+
+
 def _ask_pyomo(runs: Sequence[GateRun]) -> Figures:
     run = runs[0]  # of a backfill's batch, one day is a sample; a day takes HiGHS longer than the rest of the batch
     verdict = second_opinion(run.tender, run.situation.curves).required()
@@ -82,7 +111,7 @@ def _ask_pyomo(runs: Sequence[GateRun]) -> Figures:
 
 @daily_asset(
     "balancing",
-    deps=[option_values],
+    deps=[option_values, price_forecasts],
     check=Check(
         "deliverable_by_pyomo",
         "The independent Pyomo dispatch model delivers every scenario of the tender, at the stated cost.",

@@ -41,8 +41,9 @@ def backtest(
     if as_json:
         show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
         return
-    for table in (summary.savings_table(), summary.parts_table(), *[summary.left_out_table()] * bool(summary.left_out)):
-        show(table)
+    for table in (summary.savings_table(), summary.parts_table(), summary.scores_table(), summary.left_out_table()):
+        if table.rows:
+            show(table)
     say()
     for warning in summary.warnings:
         say(f"Warning: {warning}.", "yellow")

@@ -31,6 +31,8 @@ def backtest_report(summary: Summary) -> str:
         summary.parts_table(),
         _calibration("Capacity bids: predicted and real acceptance", binned(backtest.acceptance(), tenths), "bids"),
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
+        summary.acceptance_table(),
+        summary.scores_table(),
         _worst_days(summary),
         summary.left_out_table(),
     ]

@@ -73,6 +73,7 @@ class Summary:
             "harder_terms": backtest.settings["harder_terms"],
             "strategies": self.totals,
             "acceptance": self.acceptance.to_dict("records"),
+            "forecasts": backtest.scores().to_dict("records"),
             "left_out": [{"day": day, "reason": reason} for day, reason in self.left_out.items()],
             "warnings": self.warnings,
         }
@@ -105,6 +106,41 @@ class Summary:
             "prices happened to cost on the day-ahead position."
         )
         return Table("Cost by market, EUR", ("Strategy", *COST_PARTS.values(), "Of which spread"), rows, note)
+
+    def scores_table(self) -> Table:
+        def relative(ours: float, naive: float) -> str:
+            return f"{ours / naive:.2f}" if naive else ""
+
+        rows = [
+            (
+                s.forecast,
+                f"{s.mae:.2f}",
+                relative(s.mae, s.naive_mae),
+                f"{s.pinball:.2f}",
+                relative(s.pinball, s.naive_pinball),
+                *map(percent, (s.below_10, s.below_50, s.below_90)),
+            )
+            for s in self.backtest.scores().itertuples()
+        ]
+        columns = (
+            "Forecast",
+            "MAE",
+            "Over naive",
+            "Pinball loss",
+            "Over naive",
+            "Below 10 %",
+            "Below 50 %",
+            "Below 90 %",
+        )
+        note = "As made at the tender. The last three columns are the shares of real prices below those quantiles."
+        return Table("The ladder's forecasts", columns, rows, note)
+
+    def acceptance_table(self) -> Table:
+        rows = [
+            (band["strategy"], band["band"], f"{band['count']:,}", percent(band["predicted"]), percent(band["real"]))
+            for band in self.acceptance.to_dict("records")
+        ]
+        return Table("Acceptance of capacity bids", ("Strategy", "Chance", "Bids", "Predicted", "Real"), rows)
 
     def left_out_table(self) -> Table:
         return Table(

@@ -61,7 +61,7 @@ class Backtest:
                     name: getattr(result, name)
                     for name in ("day", "strategy", "failure", "expected_saving_eur", "bids_id")
                 },
-                **{name: json.dumps(getattr(result, name)) for name in ("tender", "warnings")},
+                **{name: json.dumps(getattr(result, name)) for name in ("tender", "scores", "warnings")},
                 "last_batch": batches[result.day],
             }
             for result in results
@@ -116,6 +116,15 @@ class Backtest:
         return self._query(f"""
             SELECT strategy, avg(p) AS predicted, avg(r) AS real, sum(minutes) / 60 AS count
             FROM ({sides}) GROUP BY strategy, round(p, 2)""")
+
+    def scores(self) -> pd.DataFrame:
+        """Means per forecast, over all its prices."""
+        days = self._query(f"SELECT scores FROM backtest_days WHERE {_COMPARABLE} ORDER BY day")
+        table = pd.DataFrame(score for scores in days["scores"] for score in json.loads(scores))
+        if table.empty:
+            return table
+        sums = table.groupby("forecast", sort=False).sum().query("count > 0")
+        return sums.drop(columns="count").div(sums["count"], axis=0).reset_index()
 
     def warnings(self) -> dict[str, int]:
         """With the number of days on which each was given."""

@@ -53,6 +53,7 @@ MIGRATIONS = [
         expected_saving_eur DOUBLE,
         bids_id VARCHAR,                -- a digest of all three gates' bids
         tender JSON NOT NULL,
+        scores JSON NOT NULL,
         warnings JSON NOT NULL
     );
     CREATE TABLE backtest_ledger (      -- a revenue is negative

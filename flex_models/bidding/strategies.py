@@ -5,6 +5,7 @@ from typing import Protocol, TypeVar
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.paper import PaperStrategy
 from flex_models.bidding.situation import Situation
+from flex_models.ladder.strategy import LadderStrategy
 from flex_models.site import Site, StrategyName
 
 S = TypeVar("S", bound=Site)
@@ -28,4 +29,5 @@ def with_strategy(site: S, name: StrategyName | None) -> S:
 
 
 def strategy_for(situation: Situation) -> Strategy:
-    return PaperStrategy(situation)
+    """Day-ahead only is the ladder's bid curve, with no other market."""
+    return PaperStrategy(situation) if situation.site.bidding.strategy == "paper" else LadderStrategy(situation)

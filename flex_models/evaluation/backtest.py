@@ -16,7 +16,9 @@ from flex_models.bidding.strategies import strategy_for, with_strategy
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.hindsight import hindsight_plan
+from flex_models.evaluation.scores import forecast_scores
 from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
+from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.history import History, Known
 from flex_models.market.rules import GATES, Gate
 from flex_models.site import Site, StrategyName
@@ -30,6 +32,7 @@ CONTENDERS: dict[str, tuple[StrategyName | None, tuple[Market, ...]]] = {
     "paper-intraday": ("paper", ("intraday",)),
     "paper-balancing": ("paper", ("balancing",)),
     "paper": ("paper", MARKETS),
+    "ladder": ("ladder", MARKETS),
     HINDSIGHT: (None, MARKETS),
 }
 
@@ -43,6 +46,7 @@ class DayResult:
     tender: list[dict[str, Any]] = field(default_factory=list)  # each bid, and whether it won
     expected_saving_eur: float | None = None  # at the tender
     bids_id: str | None = None
+    scores: list[dict[str, Any]] = field(default_factory=list)  # of the morning's forecasts
     warnings: list[str] = field(default_factory=list)
 
 
@@ -88,6 +92,9 @@ def _replay(site: Site, name: str, known: Mapping[Gate, Known], afterwards: Know
         ledger=_ledger(settlement, True),
         tender=[bid.model_dump() | {"won": bid in settlement.awards.won} for bid in tender.bids],
         expected_saving_eur=tender.expected.day_ahead_only_eur - tender.expected.cost_eur,
+        scores=forecast_scores(morning.outlook, morning.situation, outcome.situation)
+        if isinstance(morning, LadderStrategy)
+        else [],
         bids_id=bids_id(tender, orders, plan),
         warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settlement) for w in result.warnings)),
     )

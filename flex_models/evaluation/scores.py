@@ -1,0 +1,44 @@
+"""How good a day's forecasts were, beside naive ones."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.situation import Situation
+from flex_models.forecast.distribution import Distribution
+from flex_models.forecast.outlook import Outlook
+from flex_models.market.calendar import DIRECTIONS
+from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, NO_REQUEST
+
+_DECILES = np.arange(1, 10) / 10
+
+
+def forecast_scores(outlook: Outlook, morning: Situation, afterwards: Situation) -> list[dict[str, Any]]:
+    """Per forecast: the number of prices, and sums over them. Prices are scored where there was one."""
+    naive = Outlook(morning, use_models=False)
+    scores = []
+    for (subject, ours, real), (_, yardstick, _) in zip(
+        _pairs(outlook, morning, afterwards), _pairs(naive, morning, afterwards), strict=True
+    ):
+        there = np.isfinite(real)
+        score: dict[str, Any] = {"forecast": subject, "count": int(there.sum())}
+        for prefix, forecast in (("naive_", yardstick), ("", ours)):
+            errors = real[there] - np.array([forecast.quantile(level)[there] for level in _DECILES])
+            score[f"{prefix}mae"] = float(np.abs(errors[4]).sum())
+            score[f"{prefix}pinball"] = float((errors * (_DECILES[:, None] - (errors < 0))).mean(axis=0).sum())
+        scores.append(score | {f"below_{10 * (n + 1)}": int((errors[n] < 0).sum()) for n in (0, 4, 8)})
+    return scores
+
+
+def _pairs(outlook: Outlook, morning: Situation, afterwards: Situation) -> Iterator[tuple[str, Distribution, Floats]]:
+    known = afterwards.known
+    yield "day-ahead price", outlook.day_ahead, known.today(DAY_AHEAD)
+    if morning.trades("intraday"):
+        yield "intraday spread", outlook.spread, afterwards.intraday_deviations[known.grid.today]
+    for direction in DIRECTIONS if morning.trades("balancing") else ():
+        marginal = known.by_day(CAPACITY[direction])[-1, ::16]
+        yield "capacity price", outlook.capacity[direction], np.where(marginal > 0, marginal, NO_REQUEST)
+        if morning.has_energy_history:
+            yield "energy price", outlook.energy[direction], known.today(ENERGY[direction])

@@ -1,0 +1,81 @@
+"""The lower convex hull of a cost curve. Its corners are the only positions that any price makes best."""
+
+import numpy as np
+from numba import njit
+
+from flex_models.arrays import Floats, Ints
+from flex_models.bidding.bids import Steps
+from flex_models.market.rules import Rules, floor_to
+
+
+@njit(cache=True)
+def hull_into(corners: Ints, cost: Floats) -> int:
+    """Returns how many corners there are."""
+    count = 0
+    for y in range(len(cost)):
+        if cost[y] < np.inf:
+            while count > 1:
+                a, b = corners[count - 2], corners[count - 1]
+                if (cost[b] - cost[a]) * (y - b) < (cost[y] - cost[b]) * (b - a) - 1e-9:
+                    break
+                count -= 1
+            corners[count] = y
+            count += 1
+    return count
+
+
+@njit(cache=True)
+def _main_corners(cost: Floats, most_steps: int) -> Ints:
+    """The hull, less the corners that matter least: those that span the smallest triangle with their neighbours."""
+    corners = np.empty(len(cost), np.int64)
+    count = hull_into(corners, cost)
+    while count > most_steps + 1:
+        least, least_area = 1, np.inf
+        for n in range(1, count - 1):
+            a, b, c = corners[n - 1], corners[n], corners[n + 1]
+            area = (cost[c] - cost[a]) * (b - a) - (cost[b] - cost[a]) * (c - a)
+            if area < least_area:
+                least, least_area = n, area
+        corners[least : count - 1] = corners[least + 1 : count].copy()
+        count -= 1
+    return corners[:count]
+
+
+def price_steps(
+    cost: Floats, mw: Floats, most_steps: int, tick: float, limits: tuple[float, float]
+) -> tuple[float, Steps]:
+    """The lowest position, and the price above which each higher one is better. Prices are valid ticks."""
+    corners = _main_corners(cost, most_steps)
+    positions, slopes = mw[corners].tolist(), (np.diff(cost[corners]) / np.diff(mw[corners])).tolist()
+    low_mw, steps = positions[0], {}
+    for slope, position in zip(slopes, positions[1:], strict=True):
+        if slope < limits[0]:
+            low_mw = position
+        elif slope < limits[1]:
+            steps[floor_to(slope, tick)] = position
+    return low_mw, tuple(steps.items())
+
+
+def auction_curve(cost: Floats, mw: Floats, most_steps: int, rules: Rules) -> Steps:
+    """A step needs two points one tick apart, and the curve must reach both price limits."""
+    tick, limits = rules.day_ahead_price_tick, (rules.day_ahead_min_price, rules.day_ahead_max_price)
+    position, steps = price_steps(cost, mw, min(most_steps, rules.day_ahead_max_points // 2 - 1), tick, limits)
+    points = {limits[0]: position}
+    for price, higher in steps:
+        points[price], position = position, higher
+        points[round(price + tick, 6)] = position
+    return tuple((points | {limits[1]: position}).items())
+
+
+def best_stretch(cost: Floats, mw: Floats, prices: Floats, weights: Floats) -> Floats:
+    """The curve on its one stretch without a gap that is best over these prices.
+
+    An auction may fill a step in part, so every tick between the ends of a bid curve must be deliverable.
+    """
+    runs = np.isfinite(cost)
+    stretch = np.cumsum(runs & ~np.roll(np.append(runs, False), 1)[:-1]) * runs
+    if stretch.max() == 1:
+        return cost
+    net = cost - np.outer(prices, mw)
+    best = min(range(1, stretch.max() + 1), key=lambda number: net[:, stretch == number].min(axis=1) @ weights)
+    return np.where(stretch == best, cost, np.inf)
