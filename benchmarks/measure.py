@@ -1,5 +1,6 @@
 """Timing and reporting for the benchmarks. Speeds are ratios to a baseline from the same run."""
 
+import contextlib
 import os
 import resource
 import statistics
@@ -7,6 +8,8 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+
+import psutil
 
 SHARED = Path(__file__).parents[2] / "shared"
 _missed = []
@@ -29,15 +32,19 @@ def seconds(work, repeats=1):
 
 
 def flexbid(home, *arguments, cores=None):
-    """A whole process, on so many cores: its seconds, and its peak memory in MB."""
+    """A whole process, on so many cores: its seconds, and the peak memory of it and its children in MB."""
     command = [Path(sys.executable).with_name("flexbid"), *map(str, arguments), "--home", home]
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, allowed), **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"{command} failed"
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+    process = psutil.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, allowed), **quiet)
+    peak = 0
+    while True:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+        with contextlib.suppress(psutil.TimeoutExpired):
+            assert process.wait(0.1) == 0, f"{command} failed"
+            return time.perf_counter() - started, peak / 1e6
 
 
 def filled_home(folder, window):

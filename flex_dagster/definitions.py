@@ -8,6 +8,7 @@ from flex_dagster.desk import Desk
 from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.schedules import gate_schedule, settlement_schedule
 from flex_dagster.sources.topics import default_sources
+from flex_models.market.rules import GATES
 
 _JOBS = {
     "balancing": "Value the markets, solve, check and store the aFRR tender.",
@@ -25,7 +26,12 @@ def definitions(home: Home) -> dg.Definitions:
         assets=dg.load_assets_from_modules([balancing, day_ahead, intraday, settlement]),
         jobs=[*jobs, sensors.inbox],
         schedules=[*(gate_schedule(name, start) for name, start in starts.items()), settlement_schedule],
-        sensors=[sensors.inbox_sensor, sensors.gate_watch, sensors.crash_watch],
+        sensors=[
+            sensors.inbox_sensor,
+            sensors.gate_watch,
+            sensors.crash_watch,
+            sensors.catch_up_sensor(dict(zip(GATES, jobs, strict=False))),
+        ],
         # Assets hand their values on through the desk and the store, so Dagster keeps none.
         resources={"desk": Desk(home=str(home.path)), "io_manager": dg.InMemoryIOManager(), **default_sources()},
         executor=dg.in_process_executor,

@@ -100,7 +100,11 @@ def in_backfill(context: dg.AssetExecutionContext) -> bool:
 
 
 def is_scheduled(context: dg.AssetExecutionContext) -> bool:
-    return "dagster/schedule_name" in context.run.tags
+    return started_by_daemon(context.run)
+
+
+def started_by_daemon(run: dg.DagsterRun) -> bool:
+    return "dagster/schedule_name" in run.tags or "dagster/sensor_name" in run.tags
 
 
 def sources_of(context: dg.AssetExecutionContext) -> Mapping[str, Source]:

@@ -1,6 +1,6 @@
 """Files into the store."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -22,7 +22,8 @@ from flex_models.bidding.awards import recorded_awards
 from flex_models.bidding.bids import Awards, Tender
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import berlin_time
-from flex_models.market.series import ACTIVATED, FUNDAMENTALS, VENDOR
+from flex_models.market.series import ACTIVATED, DEMAND, FUNDAMENTALS, SERIES, VENDOR
+from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".zip", ".xml", ".json"}
 
@@ -41,6 +42,9 @@ def import_paths(
     """Every file is read before any is stored, and all are stored in one transaction."""
     files = [file for path in paths for file in _files(path)]
     readings = {file: read_data(str(file), read_bytes(file), options) for file in files}
+    plant = home.site().plant
+    for reading in readings.values():
+        reading.notes += _questions(reading.observations, plant)
     with home.database.writing(dry_run) as connection:
         # Bid lists last, so that they find the activated power that came with them.
         in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
@@ -72,6 +76,19 @@ def _store(connection: Connection, file: Path, reading: Reading, from_inbox: boo
             )
             notes.append(f"For marginal energy prices, import {other} for the same days too")
     return Imported(file, reading.kind, changes, notes)
+
+
+def _questions(table: pd.DataFrame, plant: Plant) -> Iterator[str]:
+    """Values that are possible, and so are stored, but that look like another unit."""
+    products = dict(zip(DEMAND, PRODUCTS, strict=True))
+    for name, rows in table.groupby("series"):
+        series, peak = SERIES[name], rows["value"].abs().max()
+        if 0 < peak < series.usual_peak and rows["minutes"].sum() >= 23 * 60:
+            yield f"Is {name} really in {series.unit}? It never exceeds {peak:g}, which is implausibly low"
+        if name in products:
+            most_mw = output_range_mw(plant, products[name])[1]
+            if peak > (most_mw if products[name] != "electricity" else 10 * max(most_mw, 5)):
+                yield f"Is {name} really in MW? {peak:g} is implausible: the plant gives at most {most_mw:g}"
 
 
 def _files(path: Path) -> list[Path]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flex_dagster.alerts import alert
-from flex_dagster.atomic import write_atomically
+from flex_dagster.atomic import write_atomically, write_together
 from flex_dagster.day_bids import DayBids
 from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.bid_files import bid_files
@@ -35,8 +35,7 @@ def _write_files(run: GateRun, stored: Stored) -> None:
         closed = clock_label(run.situation.rules.closure(run.day, run.gate))
         alert(run.home, "bids_late", f"{subject} MISSED the gate at {closed}; no file was written.", run.day, run.gate)
     else:
-        for name, content in bid_files(stored, run.site).items():
-            write_atomically(folder / name, content)
+        write_together(folder, bid_files(stored, run.site))
     if stored.mode == "live" and run.gate != "settlement":
         warnings = "".join(f"\n- {warning}" for warning in stored.document.warnings)
         alert(run.home, "bids_ready", f"{subject} are ready in {folder}{warnings}", run.day, run.gate)

@@ -1,24 +1,29 @@
-"""Sensors: the inbox, a gate that nears with no bids, and a run that dies."""
+"""Sensors: the inbox, a gate that lacks a run, one that nears with no bids, and a run that dies."""
 
-from datetime import timedelta
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any
 
 import dagster as dg
 
 from flex_dagster import clock
 from flex_dagster.alerts import alert
-from flex_dagster.desk import Desk
+from flex_dagster.desk import Desk, started_by_daemon
 from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.inbox import empty_inbox, waiting
+from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.schedules import LIVE_PRIORITY
 from flex_dagster.site_file import Alerts
 from flex_dagster.store import results
 from flex_models.bidding.bids import Orders, Plan, Result, Tender
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, berlin_time, clock_label
-from flex_models.market.rules import INTRADAY_OPENS, Gate
+from flex_models.market.rules import GATES, INTRADAY_OPENS, Gate
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 _RESULTS: dict[Gate, type[Result]] = {"balancing": Tender, "day-ahead": Orders, "intraday": Plan}
+_UNFINISHED = [dg.DagsterRunStatus[name] for name in ("NOT_STARTED", "QUEUED", "STARTING", "STARTED")]
+_SCHEDULES_HEAD_START = timedelta(minutes=3)
 _WATCHED_AFTER_GATE = timedelta(hours=1)  # so a machine that comes back just too late still speaks up
 
 
@@ -56,17 +61,17 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
         notice = timedelta(minutes=home.site().alerts.minutes_before_gate)
     except FlexbidError:
         notice = timedelta(minutes=Alerts().minutes_before_gate)
-    for gate, kind in reversed(_RESULTS.items()):
+    for gate in reversed(GATES):
         closes = berlin_time(day - DAY, INTRADAY_OPENS) if gate == "intraday" else rules.closure(day, gate)
         if max(closes - notice, rules.start(day, gate)) <= now < closes + _WATCHED_AFTER_GATE:
             if context.cursor == f"{day} {gate}":
                 break
             try:
-                bids, trouble = results.current(home.database, kind, day), ""
+                if _has_live_bids(home, day, gate):
+                    break
+                trouble = ""
             except FlexbidError as error:
-                bids, trouble = None, f" {error}."
-            if bids and bids.mode == "live":
-                break
+                trouble = f" {error}."
             text = f"There are NO {gate} bids for {day}, and they are due by {clock_label(closes)}.{trouble}"
             context.log.warning(text)
             if alert(home, "gate_near", text, day, gate):
@@ -75,10 +80,38 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
     return dg.SkipReason("No gate is at risk.")
 
 
+def catch_up_sensor(jobs: Mapping[Gate, Any]) -> dg.SensorDefinition:
+    @dg.sensor(jobs=list(jobs.values()), minimum_interval_seconds=60, default_status=_RUNNING)
+    def catch_up(context: dg.SensorEvaluationContext, desk: Desk) -> dg.RunRequest | dg.SkipReason:
+        """Starts an open gate's job, once, if it has no bids and no run: after a crash, or a late start."""
+        home, day, now = Home.locate(desk.home), clock.tomorrow(), clock.now()
+        rules = rules_or_markets(home, day)
+        for gate, job in jobs.items():
+            if not (home.exists and rules.start(day, gate) + _SCHEDULES_HEAD_START <= now < rules.closure(day, gate)):
+                continue
+            busy = dg.RunsFilter(job_name=job.name, statuses=_UNFINISHED, tags={"dagster/partition": str(day)})
+            has_position = gate != "intraday" or _has_live_bids(home, day, "day-ahead")
+            if (
+                has_position
+                and not _has_live_bids(home, day, gate)
+                and not any(map(started_by_daemon, context.instance.get_runs(busy)))
+            ):
+                return dg.RunRequest(f"{day} {gate}", job_name=job.name, partition_key=str(day), tags=LIVE_PRIORITY)
+        return dg.SkipReason("No open gate lacks a run.")
+
+    return catch_up
+
+
+def _has_live_bids(home: Home, day: date, gate: Gate) -> bool:
+    """Stored, and written to files: a crash may come between the two."""
+    bids = results.current(home.database, _RESULTS[gate], day)
+    return bids is not None and bids.mode == "live" and (home.day_folder(day, live=True) / MAIN_FILES[gate]).exists()
+
+
 @dg.run_failure_sensor(default_status=_RUNNING)
 def crash_watch(context: dg.RunFailureSensorContext, desk: Desk) -> None:
     """Tells the webhook of a scheduled run that died before a step could report it."""
     run = context.dagster_run
-    if "dagster/schedule_name" in run.tags and not context.get_step_failure_events():
+    if started_by_daemon(run) and not context.get_step_failure_events():
         text = f"The {run.job_name} run for {run.tags.get('dagster/partition')} died: {context.failure_event.message}"
         alert(Home.locate(desk.home), "run_failed", text)

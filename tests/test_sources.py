@@ -238,6 +238,14 @@ def test_tomorrows_wind_comes_from_a_vendor_then_the_tsos_then_the_weather(empty
     assert set(wind()[1]) == {12345}
 
 
+def test_the_doctor_asks_each_source(empty_home, services):
+    services.faults["trading_hub"] = lambda *_: (503, "")
+    before, report = stored_rows(empty_home), attempt("doctor", home=empty_home).out
+    assert "day-ahead prices: SMARD answers" in report
+    assert "gas prices: Trading Hub Europe failed: status 503" in report
+    assert stored_rows(empty_home) == before
+
+
 def test_offline_nothing_is_downloaded(empty_home, services, monkeypatch):
     monkeypatch.setenv("FLEXBID_OFFLINE", "1")
     assert "FLEXBID_OFFLINE" in attempt("fetch", home=empty_home).error

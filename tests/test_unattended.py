@@ -125,6 +125,24 @@ def test_a_gate_that_nears_with_no_bids_is_announced_once(home, set_clock, webho
     assert events(webhook) == ["gate_near", "bids_ready"]
 
 
+def test_an_open_gate_with_no_run_is_caught_up(home, set_clock):
+    defs = definitions(home)
+
+    def requested(moment):
+        set_clock(moment)
+        settings = {"resources": {"desk": Desk(home=str(home.path))}, "definitions": defs}
+        with dg.instance_for_test() as instance, dg.build_sensor_context(instance, **settings) as tick:
+            return [
+                (r.job_name, r.partition_key)
+                for r in defs.resolve_sensor_def("catch_up").evaluate_tick(tick).run_requests
+            ]
+
+    assert requested(eve(7, 46)) == requested(eve(9)) == requested(eve(14)) == []
+    assert requested(eve(8, 35)) == [("balancing", str(DAY))]
+    flexbid("run", DAY, home=home)
+    assert requested(eve(8, 36)) == []
+
+
 def test_the_inbox_takes_demand_and_awards_and_rejects_the_rest(home, set_clock, webhook, context):
     set_clock(eve(8))
     flexbid("run", DAY, home=home)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, evaluation, solve, ui
+from flex_dagster.cli import bidding, data, demo, evaluation, solve, ui, upkeep
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -39,6 +39,9 @@ app.command()(evaluation.backtest)
 app.command()(evaluation.study)
 app.command()(solve.solve)
 app.command()(ui.ui)
+app.command()(upkeep.doctor)
+app.command()(upkeep.backup)
+app.command()(upkeep.query)
 
 
 def main() -> None:

@@ -29,11 +29,9 @@ def ui(
     home: HomeOption = None,
 ) -> None:
     """Start Dagster's web UI, and the daemon that runs the schedules."""
-    import dagster as dg
-
     from flex_dagster.atomic import write_atomically
     from flex_dagster.home import DEFAULT_DEMO_HOME, Home
-    from flex_dagster.instance import environment
+    from flex_dagster.instance import close_orphaned_runs, environment
     from flex_dagster.page_server import serve_pages
 
     if not Home.locate(home).exists and Home.locate(home, DEFAULT_DEMO_HOME).exists:
@@ -42,9 +40,9 @@ def ui(
     site_home = Home.open(home)
     site_home.site()
     _require_free(host, port)
+    close_orphaned_runs(site_home)
     variables, workspace = environment(site_home), site_home.dagster_folder / "workspace.yaml"
     write_atomically(workspace, _WORKSPACE)
-    dg.DagsterInstance.from_config(variables["DAGSTER_HOME"]).dispose()  # or both programs race to create its tables
 
     serve_pages(site_home, host, port + 1)
     commands = {

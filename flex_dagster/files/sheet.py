@@ -134,7 +134,8 @@ def _sheet(
                 + "; a decimal comma needs quotes, or semicolons between the cells" * (delimiter == ",")
             )
         if not kept and all(cell == "" or _UNIT.fullmatch(str(cell)) for cell in row[1:]) and _is_units(row):
-            header = [f"{title} {unit}".strip() for title, unit in zip(header, chain(row, [""] * width), strict=False)]
+            units = chain([""], row[1:], [""] * width)
+            header = [f"{title} {unit}".strip() for title, unit in zip(header, units, strict=False)]
             continue
         kept.append([*row[:width], *[None] * (width - len(row))])
         lines.append(line)

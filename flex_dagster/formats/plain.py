@@ -48,7 +48,7 @@ def has_series(keys: Sequence[str]) -> bool:
 
 def read(sheet: Sheet) -> Reading:
     date_column, time_column, zone_column = sheet.find(_DATE), sheet.find(_TIME), sheet.find(_TIME_ZONE)
-    first = next(column for column in (date_column, time_column) if column is not None)
+    first = sheet.column(_TIME, "time") if date_column is None else date_column
     if len(sheet.cells) > 2 and sheet.cells[first].iloc[-1] == "" and sheet.cells[first].iloc[-2] != "":
         sheet = _without_unlabelled_total(sheet)
     starts = times.starts(sheet, first, time_column if first != time_column else None, zone_column)

@@ -17,6 +17,7 @@ from flex_models.evaluation.settlement import Settlement, flat_row
 from flex_models.market.calendar import BERLIN, time_label
 from flex_models.market.rules import Rules
 
+MAIN_FILES = {"balancing": "tender.xlsx", "day-ahead": "day-ahead.xlsx", "intraday": "intraday.xlsx"}
 _ENERGY_COLUMNS = ("energy_price_eur_per_mwh", "payment_direction")
 
 
@@ -53,7 +54,7 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
     main = next(iter(tables))
     return {
         f"{main}-notes.txt": "".join(f"{topic}: {text}\n" for topic, text in about),
-        **{f"{name}.csv": as_csv(rows) for name, rows in tables.items() if len(rows) > 1 or name != "hedge"},
+        **{f"{name}.csv": as_csv(rows) for name, rows in tables.items()},
         f"{main}.xlsx": as_workbook({**tables, "notes": about}),
         **{f"{name}.json": json.dumps(document, indent=2) for name, document in documents.items()},
     }

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from flex_dagster.day_bids import DayBids
 from flex_dagster.reports import tables
+from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.reports.pages import render
 from flex_dagster.reports.step_chart import Layer, StepChart
 from flex_dagster.reports.tables import Table, price, signed_mw
@@ -12,11 +13,7 @@ from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.market.calendar import clock_label, time_label
 from flex_models.market.rules import GATES, Gate
 
-_TO_DO = {
-    "balancing": ("aFRR tender", "tender.xlsx"),
-    "day-ahead": ("Day-ahead orders", "day-ahead.xlsx"),
-    "intraday": ("Intraday plan and energy bids", "intraday.xlsx"),
-}
+_TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Intraday plan and energy bids"}
 
 
 def day_page(bids: DayBids, site: SiteFile) -> str:
@@ -52,12 +49,12 @@ def _gate(bids: DayBids, site: SiteFile, gate: Gate) -> dict[str, str]:
     if stored:
         made = f"version {stored.version}, {stored.strategy} strategy, as of {time_label(stored.as_of)}"
         state = {
-            "live": f"Ready in {_TO_DO[gate][1]}",
+            "live": f"Ready in {MAIN_FILES[gate]}",
             "late": "TOO LATE: no file",
             "replay": "Replay: not for sending",
         }[stored.mode]
         state = f"{state} ({made})"
-    return {"title": _TO_DO[gate][0], "due": due, "state": state, "mode": stored.mode if stored else "pending"}
+    return {"title": _TITLES[gate], "due": due, "state": state, "mode": stored.mode if stored else "pending"}
 
 
 def _flexibility(bids: DayBids, orders: Orders, plan: Plan | None) -> StepChart:

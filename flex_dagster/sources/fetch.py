@@ -69,40 +69,51 @@ class Fetch:
         outcome, total, done = Outcome(need.topic), len(wanted), 0
         for source in self._in_order(need):
             for step in _steps(wanted, need.days_per_step):
-                if source.key in self._down or not self._step(source, need, step, outcome):
+                if not self._step(source, need, step, outcome):
                     break
                 done = min(done + len(step), total)
                 progress(need.topic, done, total)
-            if source.key in self._down and wanted:
-                outcome.failures.append(f"{source.title} failed: {self._down[source.key]}")
             wanted = self._missing(need, wanted)
             if INTRADAY in need.series and not set(days[-_INDEX_LAG_DAYS:]) <= set(wanted):
                 break
         outcome.missing = self._published(need, wanted, early=False)
         return outcome
 
+    def probe(self, day: date) -> Iterator[Outcome]:
+        """Ask for one day of each topic, and store nothing."""
+        for need in needs_of(self._site):
+            outcome = Outcome(need.topic)
+            for source in self._in_order(need):
+                if not outcome.served:
+                    self._download(source, need, [day], outcome)
+            yield outcome
+
     def _step(self, source: Source, need: Need, days: Sequence[date], outcome: Outcome) -> bool:
         """Download and store a run of days. False if the source failed; what came before that is kept."""
-        tables, failure = [], None
+        failures = len(outcome.failures)
+        if len(rows := self._download(source, need, days, outcome)):
+            with self._home.database.writing() as connection:
+                observations.add(connection, rows, source.title, clock.now(), "download")
+        return len(outcome.failures) == failures
+
+    def _download(self, source: Source, need: Need, days: Sequence[date], outcome: Outcome) -> pd.DataFrame:
+        tables, cause = [], self._down.get(source.key)
         try:
             with expected_shape("its reply"):
-                for table in source.download(self._webs[source.key], need.topic, days[0], days[-1]):
+                for table in () if cause else source.download(self._webs[source.key], need.topic, days[0], days[-1]):
                     require_sound("its reply", table)
-                    tables.append(table)
+                    tables += [table] if len(table) else []
         except FlexbidError as error:
-            failure = error
-        if tables := [table for table in tables if len(table)]:
-            rows = _usable(pd.concat(tables), need, days)
-            if len(rows):
-                with self._home.database.writing() as connection:
-                    observations.add(connection, rows, source.title, clock.now(), "download")
-                served = rows["start"].dt.tz_convert(BERLIN).dt.date.nunique()
-                outcome.served[source.title] = outcome.served.get(source.title, 0) + served
-        if isinstance(failure, UnreachableError):
-            self._down[source.key] = redacted(str(failure))
-        elif failure:
-            outcome.failures.append(f"{source.title} failed: {redacted(str(failure))}")
-        return failure is None
+            cause = redacted(str(error))
+            if isinstance(error, UnreachableError):
+                self._down[source.key] = cause
+        if cause:
+            outcome.failures.append(f"{source.title} failed: {cause}")
+        rows = _usable(pd.concat(tables), need, days) if tables else pd.DataFrame()
+        if len(rows):
+            served = rows["start"].dt.tz_convert(BERLIN).dt.date.nunique()
+            outcome.served[source.title] = outcome.served.get(source.title, 0) + served
+        return rows
 
     def _in_order(self, need: Need) -> list[Source]:
         sources = [self._sources[key] for key in need.sources if key in self._sources]

@@ -14,6 +14,8 @@ from flex_models.bidding.second_stage import blended_curve, hedged_position
 from flex_models.errors import FlexbidError
 from flex_models.plant.dispatch_model import add_plant, highs
 
+MAX_SIZE = 50_000  # periods times (price combinations + 100 for the plant); a quarter-hour day of the paper has 26,000
+
 
 class NoSolutionError(FlexbidError):
     """The time ran out before HiGHS had any solution."""
@@ -41,6 +43,12 @@ Combination = tuple[Bid, Bid]  # one c: both directions' prices; `mw` is the mos
 def solve_milp(problem: Problem, time_limit_s: float, gap: float) -> Solution:
     if any(block.request_step for block in problem.blocks):
         raise FlexbidError("the MILP knows only full requests; use the exact solver with follow_partial_requests")
+    size = sum(
+        len(block.periods) * (math.prod(1 + len(m.capacity) * len(m.energy) for m in problem.menus(block)) + 100)
+        for block in problem.blocks
+    )
+    if size > MAX_SIZE:
+        raise FlexbidError(f"the MILP's size, {size:,}, is over the limit of {MAX_SIZE:,}: use the exact solver")
     model = pyo.ConcreteModel()
     model.slices = pyo.Block(range(len(problem.blocks)))
     for number, block in enumerate(problem.blocks):

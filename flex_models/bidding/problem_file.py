@@ -9,13 +9,15 @@ from flex_models.bidding.options import MAX_STEPS, IntradayOption
 from flex_models.bidding.problem import Bid, Block, Market, Menu, Price, Problem, Solution
 from flex_models.errors import FlexbidError
 from flex_models.plant.curves import Operation, cost_curves
-from flex_models.plant.units import MAX_MW, MAX_UNITS, Demand, Unit, require_unique
+from flex_models.plant.units import MAX_MW, MAX_UNITS, Demand, Unit, output_range_mw, require_unique
 from flex_models.schema import Model
 
 MAX_PERIODS = 3000
 MAX_CAPACITY_PRICES = 200
 MAX_ENERGY_PRICES = 30
 MAX_BALANCING_MW = 100
+MAX_CURVE_POINTS = 1_000_000
+MAX_CASES = 2e10  # of the enumeration: about a minute
 
 
 def _whole_ticks(tick_mw: float) -> float:
@@ -87,6 +89,7 @@ class ProblemFile(Model):
             Operation(f"period {n}", plant, Demand(**period.demand.model_dump()), period.gas_price, period.import_fee)
             for n, period in enumerate(self.periods)
         ]
+        self._require_modest_size()
         curves = cost_curves(operations, self.tick_mw)
         options = []
         for n, period in enumerate(self.periods):
@@ -100,6 +103,20 @@ class ProblemFile(Model):
         blocks = [Block(tuple(b.periods), b.positive.menu(most_mw), b.negative.menu(most_mw)) for b in self.blocks]
         open_markets = frozenset(self.markets) if markets is None else markets
         return Problem(curves, self.period_minutes / 60, tuple(options), tuple(blocks), open_markets)
+
+    def _require_modest_size(self) -> None:
+        """Each key may be within its limit, and their product still take days."""
+        least_mw, most_mw = output_range_mw(tuple(self.units), "electricity")
+        ticks, cases = (most_mw - least_mw) / self.tick_mw + 1, 0.0
+        for block in self.blocks:
+            up, down = block.positive, block.negative
+            holdings = (1 + self.max_balancing_mw * len(up.energy)) * (1 + self.max_balancing_mw * len(down.energy))
+            cases += holdings * (ticks * len(block.periods) + 10 * len(up.capacity) * len(down.capacity))
+        if ticks * len(self.periods) > MAX_CURVE_POINTS or cases > MAX_CASES:
+            raise FlexbidError(
+                f"it has {ticks * len(self.periods):,.0f} curve points and {cases:.1e} cases; the limits are "
+                f"{MAX_CURVE_POINTS:,} and {MAX_CASES:.0e}. Raise tick_mw, or give fewer periods, prices or MW"
+            )
 
 
 def solution_document(problem: Problem, solution: Solution) -> dict[str, Any]:

@@ -32,6 +32,7 @@ class Series:
     lowest: float
     highest: float
     published: timedelta | None  # on the wall clock, from the start of the delivery day; None: the site's own plan
+    usual_peak: float = 0.0  # a day's values rarely all stay below this
 
     def implausible(self, values: Floats) -> Bools:
         no_request = (values == NO_REQUEST) & (self.name in ENERGY.values())
@@ -55,16 +56,16 @@ def _at(days: int, hours: float) -> timedelta:
 SERIES = {
     series.name: series
     for series in (
-        Series(DAY_AHEAD, "EUR/MWh", "period", -1000, 6000, _at(-1, 13)),
-        Series(INTRADAY, "EUR/MWh", "period", -10_000, 10_000, _at(2, 0)),
+        Series(DAY_AHEAD, "EUR/MWh", "period", -1000, 6000, _at(-1, 13), 2),
+        Series(INTRADAY, "EUR/MWh", "period", -10_000, 10_000, _at(2, 0), 2),
         *(Series(name, "EUR/MW/h", "block", 0, 100_000, _at(-1, 9.5)) for name in CAPACITY.values()),
         *(Series(name, "EUR/MWh", "period", -100_000, 100_000, _at(1, 1)) for name in ENERGY.values()),
-        Series(GAS, "EUR/MWh", "day", 0, 1000, _at(1, 10)),
-        Series(CO2, "EUR/t", "day", 0, 1000, _at(1, 10)),
-        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18)),
-        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18)),
+        Series(GAS, "EUR/MWh", "day", 0, 1000, _at(1, 10), 3),
+        Series(CO2, "EUR/t", "day", 0, 1000, _at(1, 10), 3),
+        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18), 200),
+        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18), 200),
         Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
-        *(Series(name, "MW", "period", 0, 500, None) for name in DEMAND),
+        *(Series(name, "MW", "period", 0, 500, None, 0.02) for name in DEMAND),
         *(Series(name, "MW", "period", 0, 10_000, _at(1, 1)) for name in ACTIVATED.values()),
         Series(WEATHER[WIND], "share", "period", 0, 1, _at(-1, 6)),
         Series(WEATHER[SOLAR], "W/m²", "period", 0, 1500, _at(-1, 6)),
