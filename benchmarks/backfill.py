@@ -1,4 +1,4 @@
-"""A month through Dagster, in the one run that a backfill from the UI makes of it, against the same month's backtest."""
+"""A month through Dagster, in the one run that a backfill makes of it, against the same month's backtest."""
 
 import subprocess
 import sys

@@ -72,7 +72,7 @@ class GateRun:
         tender = self._stored_tender
         follows_replay = self.gate == "intraday" and self._stored_orders.mode == "replay"
         if tender and (tender.mode == "live" or not self.live or follows_replay):
-            return infer_awards(tender.document.bids, self.situation.known)
+            return infer_awards(tender.document.bids, self.situation)
         if not self.situation.trades("balancing"):
             return Awards(source="no tender", won=())
         if not self.live:

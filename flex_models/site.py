@@ -1,6 +1,5 @@
 """A site: its plant, its costs, and how it wants to bid."""
 
-import math
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -61,8 +60,8 @@ class Fuel(Model):
 
 class Grid(Model):
     import_fee_eur_per_mwh: Charge = 0
-    max_import_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
-    max_export_mw: float = Field(default=math.inf, ge=0, allow_inf_nan=True)
+    max_import_mw: float | None = Field(default=None, ge=0)
+    max_export_mw: float | None = Field(default=None, ge=0)
 
 
 class Terms(Model):

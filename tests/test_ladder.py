@@ -152,7 +152,7 @@ def test_under_strict_nothing_published_after_a_run_changes_its_bids():
             if gate == "balancing":
                 both.append(ladder.tender())
             else:
-                awards = infer_awards(results["balancing"].bids, ladder.situation.known)
+                awards = infer_awards(results["balancing"].bids, ladder.situation)
                 both.append(ladder.orders(awards) if gate == "day-ahead" else ladder.plan(awards, results["day-ahead"]))
         assert both[0] == both[1]
         results[gate] = both[0]

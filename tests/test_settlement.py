@@ -3,6 +3,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, CapacityBid, Costs, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.situation import Situation
 from flex_models.errors import NotPublishedError
@@ -114,6 +115,14 @@ def test_a_capacity_bid_at_the_marginal_price_loses():
     day = date(2024, 1, 15)
     plan = first_hour(day, source="unknown")
     assert settle(plan, plan.awards, outcome(day)).realised.afrr_capacity == -14
+
+
+@pytest.mark.parametrize(("day", "wins"), [(date(2020, 11, 2), True), (date(2020, 11, 3), False)], ids=str)
+def test_a_bid_of_zero_wins_a_tie_only_while_the_energy_price_broke_ties(day, wins):
+    situation = outcome(day).situation
+    situation.known.today(CAPACITY["positive"])[:] = 0
+    free, cent = (CapacityBid(product="POS_00_04", mw=1, capacity_price=eur, energy_price=80) for eur in (0, 0.01))
+    assert infer_awards([free, cent], situation).won == (free,) * wins
 
 
 def test_missing_prices():

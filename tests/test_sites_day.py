@@ -29,7 +29,7 @@ def strategy(name, gate, extra="", table=MARKET, day=DAY):
 def whole_day(name, extra="", table=MARKET, day=DAY):
     first, second, third = (strategy(name, gate, extra, table, day) for gate in ("balancing", "day-ahead", "intraday"))
     tender = first.tender()
-    awards = infer_awards(tender.bids, second.situation.known)
+    awards = infer_awards(tender.bids, second.situation)
     orders = second.orders(awards)
     plan = third.plan(awards, orders)
     check_orders(orders, second.situation.curves).required()

@@ -7,6 +7,7 @@ from flex_dagster.reports.backtest_summary import Summary, binned, percent
 from flex_dagster.reports.plots import COLOURS, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
 from flex_models.evaluation.backtest import BASELINE
+from flex_models.site import Site
 
 _COLOUR = dict(
     zip(("ladder", "paper", "paper-balancing", "-", "paper-intraday", "--", "hindsight"), COLOURS, strict=True)
@@ -16,6 +17,7 @@ _MARKETS = {
     "aFRR capacity": ["afrr_capacity"],
     "aFRR energy": ["afrr_energy"],
 }
+_TIES = "Modelled: before 2020-11-03, a capacity bid of zero is taken to win where the marginal price was zero"
 _WORST_DAYS = 5
 
 
@@ -51,6 +53,7 @@ def _caveats(summary: Summary) -> list[str]:
         "of that quarter hour. No official series of that price exists, so energy revenue is the least certain part",
         f"Modelled: the site moves no price, starts units at no cost, and pays "
         f"{site['grid']['import_fee_eur_per_mwh']:g} EUR/MWh on imports",
+        *[_TIES] * Site.model_validate(site).rules_on(summary.backtest.first).zero_bid_wins_tie,
         "Known only in hindsight: the site's demand, taken as its own plan. The baseline also knows the fuel price",
         *[f"Missing: {len(summary.left_out)} days could not be run, and are listed at the end"]
         * bool(summary.left_out),

@@ -11,19 +11,19 @@ from flex_models.bidding.blend import blend
 from flex_models.bidding.situation import Situation
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DIRECTIONS, Direction, Product, clock_label
-from flex_models.market.history import Known
 from flex_models.market.series import CAPACITY
 
 
-def marginal_capacity_price(known: Known, direction: Direction, block: int) -> float:
-    return float(known.today(CAPACITY[direction])[np.argmax(known.grid.slot[known.grid.today] == 16 * block)])
+def winning_limit(situation: Situation, direction: Direction, block: int) -> float:
+    """From the published marginal price; NaN until that is known."""
+    limits = situation.rules.winning_limits(situation.known.today(CAPACITY[direction]))
+    return float(limits[situation.blocks[block][0] * situation.quarters_per_period])
 
 
-def infer_awards(bids: Sequence[CapacityBid], known: Known) -> Awards:
-    """A bid wins if it is strictly below the published marginal price."""
-    marginal = [marginal_capacity_price(known, bid.direction, bid.block) for bid in bids]
-    won = tuple(bid for bid, price in zip(bids, marginal, strict=True) if not bid.capacity_price >= price)
-    if np.isnan(marginal).any():
+def infer_awards(bids: Sequence[CapacityBid], situation: Situation) -> Awards:
+    limits = [winning_limit(situation, bid.direction, bid.block) for bid in bids]
+    won = tuple(bid for bid, price in zip(bids, limits, strict=True) if not bid.capacity_price >= price)
+    if np.isnan(limits).any():
         warning = "The awards are not known: every bid that may have won is kept deliverable"
         return Awards(source="unknown", won=won, warnings=(warning,))
     return Awards(source="published prices", won=won)

@@ -93,7 +93,10 @@ class PaperInputs:
 
     @cached_property
     def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
-        return {d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d) for d in DIRECTIONS}
+        return {
+            d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d, self.situation.rules)
+            for d in DIRECTIONS
+        }
 
     @cached_property
     def _request_curves(self) -> dict[Direction, list[PriceCurve]]:

@@ -95,8 +95,8 @@ class Situation:
                 demand=Demand(*demand_mw),
                 gas_eur_per_mwh=self.fuel_eur_per_mwh,
                 import_fee_eur_per_mwh=grid.import_fee_eur_per_mwh,
-                max_import_mw=grid.max_import_mw,
-                max_export_mw=grid.max_export_mw,
+                max_import_mw=np.inf if grid.max_import_mw is None else grid.max_import_mw,
+                max_export_mw=np.inf if grid.max_export_mw is None else grid.max_export_mw,
             )
             for start, demand_mw in zip(self.starts, self.per_period(self.demand.mw).round(4).T.tolist(), strict=True)
         ]

@@ -81,8 +81,8 @@ def _replay(site: Site, name: str, known: Mapping[Gate, Known], afterwards: Know
 
     morning, noon, afternoon = (strategy_for(Situation(with_strategy(site, strategy), known[gate])) for gate in GATES)
     tender = morning.tender()
-    orders = noon.orders(infer_awards(tender.bids, noon.situation.known))
-    plan = afternoon.plan(infer_awards(tender.bids, afternoon.situation.known), orders)
+    orders = noon.orders(infer_awards(tender.bids, noon.situation))
+    plan = afternoon.plan(infer_awards(tender.bids, afternoon.situation), orders)
     check_orders(orders, noon.situation.curves).required()
     check_plan(plan, afternoon.situation).required()
     settlement = settle(plan, plan.awards, outcome)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from flex_models.arrays import Floats, Ints
-from flex_models.bidding.awards import marginal_capacity_price
+from flex_models.bidding.awards import winning_limit
 from flex_models.bidding.bids import Awards, CapacityBid, Costs, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.blend import blend_into, gaps_before
 from flex_models.bidding.plan import EnergyProduct, energy_products
@@ -64,8 +64,8 @@ def hindsight_plan(outcome: Outcome) -> Plan:
 
 def _capacity_price(outcome: Outcome, product: Product) -> float:
     """The highest that wins; below zero, or NaN, if none does."""
-    marginal = marginal_capacity_price(outcome.situation.known, product.direction, product.block)
-    return marginal if np.isnan(marginal) else _just_below(marginal, outcome)
+    limit = winning_limit(outcome.situation, product.direction, product.block)
+    return limit if np.isnan(limit) else _just_below(limit, outcome)
 
 
 def _just_below(marginal: float, outcome: Outcome) -> float:

@@ -87,7 +87,7 @@ def settle(plan: Plan, awards: Awards, outcome: Outcome) -> Settlement:
     situation = outcome.situation
     if awards.source == "unknown":
         outcome.require_capacity_prices()
-        awards = infer_awards(awards.won, situation.known)
+        awards = infer_awards(awards.won, situation)
     requests = _Requests(plan, outcome)
     ledger = tuple(_row(period, awards, requests, outcome) for period in plan.periods)
     at_real_price = situation.curves.eur_per_h - np.outer(situation.day_ahead_prices, situation.curves.mw)

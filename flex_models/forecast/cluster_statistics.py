@@ -48,10 +48,10 @@ def drift_and_volatility(known: Known, clusters: Clusters, quarters_per_period: 
     return np.array([(sample.mean(), sample.std()) for sample in samples])
 
 
-def acceptance_curves(known: Known, clusters: Clusters, direction: Direction) -> list[PriceCurve]:
+def acceptance_curves(known: Known, clusters: Clusters, direction: Direction, rules: Rules) -> list[PriceCurve]:
     block_starts = np.flatnonzero(known.grid.slot % 16 == 0)
     samples = _by_cluster(known.values[CAPACITY[direction]][block_starts], block_starts, clusters, known.grid)
-    return [PriceCurve(np.sort(sample)) for sample in samples]
+    return [PriceCurve(np.sort(rules.winning_limits(sample))) for sample in samples]
 
 
 def request_curves(known: Known, clusters: Clusters, direction: Direction) -> list[PriceCurve]:

@@ -32,12 +32,12 @@ class Ladders:
     expected_eur: float
 
 
-def price_grid(forecast: Distribution, block: int, tick: float) -> Floats:
+def price_grid(forecast: Distribution, block: int, rules: Rules) -> Floats:
     """Rising prices, and the chance of each."""
-    scenarios = forecast.scenarios[block]
+    scenarios, tick = forecast.scenarios[block], rules.balancing_price_tick
     dense = np.concatenate([[0], scenarios - tick, (scenarios[1:] + scenarios[:-1]) / 2])
     prices = np.unique((np.floor(np.maximum(dense, 0) / tick) * tick).round(6))
-    chances = forecast.chance_above(block, prices)
+    chances = np.where((prices == 0) & rules.zero_bid_wins_tie, 1.0, forecast.chance_above(block, prices))
     return np.ascontiguousarray(np.array([prices, chances])[:, chances >= _LEAST_CHANCE])
 
 

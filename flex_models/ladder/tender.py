@@ -53,9 +53,7 @@ def _block_tender(day: LadderDay, block: int) -> tuple[Ladders, Floats, Floats]:
     slots = [slot for group in groups for slot in group]
     grids = np.empty((2, 0)), np.empty((2, 0))
     if day.most_mw:
-        up, down = (
-            price_grid(day.outlook.capacity[d], block, situation.rules.balancing_price_tick) for d in DIRECTIONS
-        )
+        up, down = (price_grid(day.outlook.capacity[d], block, situation.rules) for d in DIRECTIONS)
         grids = up, down
 
     def ladders_for(held_eur: Floats) -> Ladders:

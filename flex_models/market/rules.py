@@ -4,8 +4,10 @@ import math
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, get_args
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
+from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, berlin_time
 from flex_models.schema import Model
@@ -46,6 +48,7 @@ class Rules(Model):
     min_bid_mw: int = Field(ge=1)
     max_bids_per_product: int = Field(ge=1)
     capacity_price_unit: Literal["per_block", "per_hour"]
+    zero_bid_wins_tie: bool
     balancing_price_tick: float = Field(ge=0.01)
     energy_bidding: Literal["with_tender", "own_market"]
     energy_product_minutes: Literal[15, 240]
@@ -65,6 +68,10 @@ class Rules(Model):
         if gate in ("intraday", "settlement"):
             return berlin_time(day + DAY)
         return berlin_time(day - DAY, self.balancing_gate if gate == "balancing" else self.day_ahead_gate)
+
+    def winning_limits(self, marginal_prices: Floats) -> Floats:
+        """A capacity bid wins if it is strictly below this."""
+        return np.where((marginal_prices == 0) & self.zero_bid_wins_tie, self.balancing_price_tick / 2, marginal_prices)
 
     def energy_price(self, eur_per_mwh: float) -> float:
         """The nearest valid energy bid that is not below `eur_per_mwh`, limits allowing."""
@@ -90,6 +97,7 @@ _CHANGES: dict[date, dict[str, Any]] = {
         "min_bid_mw": 1,  # through a pool; alone, a provider needed 5 MW in 2019
         "max_bids_per_product": 10,  # an assumption: the market sets no known limit, a pool may
         "capacity_price_unit": "per_block",
+        "zero_bid_wins_tie": True,  # the energy price broke ties, and a plant's is far below most of those awarded
         "balancing_price_tick": 0.01,
         "energy_bidding": "with_tender",
         "energy_product_minutes": 240,
@@ -99,7 +107,12 @@ _CHANGES: dict[date, dict[str, Any]] = {
     },
     date(2019, 10, 17): {"energy_price_limit": 9999.99},
     # The gate was 09:00 by this day; when it moved is not known, and the earlier time is the safe one.
-    date(2020, 11, 3): {"balancing_gate": time(9), "energy_bidding": "own_market", "energy_price_limit": 99999.99},
+    date(2020, 11, 3): {
+        "balancing_gate": time(9),
+        "energy_bidding": "own_market",
+        "zero_bid_wins_tie": False,
+        "energy_price_limit": 99999.99,
+    },
     date(2021, 1, 19): {"energy_price_limit": 9999.99},
     date(2021, 12, 7): {"capacity_price_unit": "per_hour"},
     date(2022, 1, 20): {"energy_price_limit": 99999.99},
