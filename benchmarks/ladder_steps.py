@@ -13,11 +13,11 @@ from benchmarks.measure import filled_home, require_shared
 from flex_dagster.home import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import PARTS
-from flex_models.bidding.paper import PaperStrategy
 from flex_models.evaluation.backtest import BASELINE, backtest_days
-from flex_models.forecast.outlook import Outlook
 from flex_models.ladder import strategy
+from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import days_between
+from flex_models.paper.strategy import PaperStrategy
 
 WINDOWS = {
     "2019": (date(2019, 8, 1), date(2020, 7, 31)),

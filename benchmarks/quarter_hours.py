@@ -11,9 +11,9 @@ from benchmarks.measure import SHARED, filled_home, finish, flexbid, report, req
 from flex_dagster.home import Home
 from flex_dagster.store import observations
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.strategies import strategy_for
 from flex_models.market.history import History
 from flex_models.plant import curves
+from flex_models.strategies import strategy_for
 
 HOURLY, QUARTERLY = date(2025, 9, 30), date(2025, 10, 1)
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from benchmarks.measure import SHARED, finish, peak_mb, report, require_shared, seconds
-from flex_models.bidding.problem_file import ProblemFile
-from flex_models.bidding.solve import solve
+from flex_models.paper.problem_file import ProblemFile
+from flex_models.paper.solve import solve
 from flex_models.plant import curves, duals
 from flex_models.plant.dispatch_model import DispatchModel
 from flex_models.plant.units import output_range_mw

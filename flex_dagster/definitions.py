@@ -2,11 +2,12 @@
 
 import dagster as dg
 
-from flex_dagster import clock, sensors
+from flex_dagster import clock
 from flex_dagster.assets import balancing, day_ahead, intraday, settlement
-from flex_dagster.desk import Desk
 from flex_dagster.home import Home, rules_or_markets
-from flex_dagster.schedules import gate_schedule, settlement_schedule
+from flex_dagster.runs import sensors
+from flex_dagster.runs.desk import Desk
+from flex_dagster.runs.schedules import gate_schedule, settlement_schedule
 from flex_dagster.sources.topics import default_sources
 from flex_models.market.rules import GATES
 

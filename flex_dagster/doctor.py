@@ -16,10 +16,10 @@ from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
 from flex_dagster.store import observations
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.strategies import strategy_for, with_strategy
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
+from flex_models.strategies import strategy_for, with_strategy
 
 _LEAST_FREE_MB, _COMFORTABLE_FREE_MB = 50, 1000
 

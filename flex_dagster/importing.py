@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from flex_dagster import clock, merit_orders
+from flex_dagster import clock
 from flex_dagster.files.reading import Reading, ReadOptions
 from flex_dagster.files.text import read_bytes
 from flex_dagster.formats import plain
 from flex_dagster.formats.awards import AwardsFile
 from flex_dagster.formats.recognise import read_data
 from flex_dagster.home import Home
-from flex_dagster.store import observations, results
+from flex_dagster.store import merit_orders, observations, results
 from flex_dagster.store.database import Connection
 from flex_dagster.store.observations import Change
 from flex_dagster.store.results import Stored

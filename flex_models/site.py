@@ -6,15 +6,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flex_models.bidding.options import MAX_STEPS
-from flex_models.bidding.problem import MARKETS, Market, Solver
-from flex_models.bidding.problem_file import MAX_BALANCING_MW, Charge, Tick
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN
 from flex_models.market.rules import Rules, WallClock, market_rules
 from flex_models.plant.kinds import UnitDescription
 from flex_models.plant.units import MAX_UNITS, Plant, require_unique
 from flex_models.schema import Model, validate
+from flex_models.settings import MARKETS, MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Solver, Tick
 
 StrategyName = Literal["ladder", "paper", "day-ahead-only"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from flex_models.bidding.problem_file import ProblemFile
+from flex_models.paper.problem_file import ProblemFile
 from flex_models.plant.units import Unit
 
 seeds = st.integers(0, 2**32 - 1)

@@ -8,12 +8,12 @@ import pytest
 from distributed import LocalCluster
 
 from flex_dagster.backtesting import run_backtest
-from flex_dagster.day_bids import DayBids
 from flex_dagster.definitions import definitions
-from flex_dagster.desk import Desk
 from flex_dagster.home import site_template
+from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
 from flex_dagster.store.backtests import PARTS
+from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Tender
 from flex_models.evaluation.backtest import CONTENDERS, backtest_days, bids_id
 from flex_models.evaluation.intervals import saving_interval

@@ -14,9 +14,9 @@ from flex_models.bidding.blend import blend, gaps_before
 from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
-from flex_models.forecast.outlook import Outlook
 from flex_models.ladder.capacity_bids import _best_rungs, best_ladders
 from flex_models.ladder.hull import auction_curve, best_stretch, price_steps
+from flex_models.ladder.outlook import Outlook
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.ladder.valuation import value_holdings
 from flex_models.market.rules import GATES, market_rules

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flex_models.bidding.paper import PaperStrategy
-from flex_models.bidding.paper_inputs import PaperInputs
 from flex_models.errors import FlexbidError
-from flex_models.forecast.cluster_statistics import PriceCurve
 from flex_models.market.calendar import berlin_time, block_hours, clock_label, period_starts
 from flex_models.market.series import DAY_AHEAD, DEMAND, FUNDAMENTALS, INTRADAY, LOAD, NO_REQUEST, SERIES, WIND
+from flex_models.paper.cluster_statistics import PriceCurve
+from flex_models.paper.inputs import PaperInputs
+from flex_models.paper.strategy import PaperStrategy
 from tests.homes import DAY, eve, market, on, situation
 
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flex_models.bidding.options import IntradayOption
 from flex_models.errors import FlexbidError
+from flex_models.paper.options import IntradayOption
 
 
 def test_one_step_by_hand():

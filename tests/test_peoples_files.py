@@ -157,6 +157,12 @@ def test_a_fault_is_named_with_its_place(text, cause):
         read(text)
 
 
+def test_a_row_of_units_under_the_header():
+    assert read("time,heat,cooling_demand_mw\n,kW,[MW]\n2025-06-02T10:00Z,900,1") == [
+        ("2025-06-02 10:00", 60, mw) for mw in (0.9, 1)
+    ]
+
+
 def test_awards_in_german_with_prices():
     text = "Zuschläge\rTag;Produkt;Angebot;Zuschlag [kW];Leistungspreis [€/MW]\r12.06.2024;neg_04_08;5;2.000;10,40"
     notice = read_awards("file", text.encode("cp1252"), None, ReadOptions())
@@ -167,7 +173,12 @@ def test_awards_in_german_with_prices():
 @pytest.mark.parametrize("encoding", ENCODINGS[:-1])
 def test_site_and_problem_files_in_any_encoding(empty_home, tmp_path, encoding):
     clean = empty_home.site()
-    empty_home.site_file.write_bytes(SMALL_SITE.replace("Small", "Süd").replace("\n", "\r\n").encode(encoding))
+    empty_home.site_file.write_bytes(
+        SMALL_SITE.replace("Small", "Süd")
+        .replace('kind = "chp"', 'Kind = "CHP"')
+        .replace("\n", "\r\n")
+        .encode(encoding)
+    )
     assert (empty_home.site().name, empty_home.site().plant) == ("Süd site", clean.plant)
     (tmp_path / "problem.json").write_bytes(json.dumps(BY_HAND, indent=1).replace("\n", "\r").encode(encoding))
     assert flexbid("solve", tmp_path / "problem.json").json["expected_cost"] == pytest.approx(-19)

@@ -8,11 +8,11 @@ import pytest
 from flex_models.bidding.awards import AwardedVolume, infer_awards, recorded_awards
 from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Tender
 from flex_models.bidding.plan import carried_over, with_schedule
-from flex_models.bidding.strategies import strategy_for, with_strategy
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import CAPACITY, DEMAND, ENERGY
+from flex_models.strategies import strategy_for, with_strategy
 from tests.homes import DAY, market, on, site, situation
 
 MARKET = market()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from flex_models.bidding.problem import OUTCOMES, outcome_probability
-from flex_models.bidding.problem_file import ProblemFile
-from flex_models.bidding.solve import solve
+from flex_models.paper.problem import OUTCOMES, outcome_probability
+from flex_models.paper.problem_file import ProblemFile
+from flex_models.paper.solve import solve
 from flex_models.plant.dispatch_model import DispatchModel
 from tests.homes import SHARED, attempt, flexbid, needs_shared
 from tests.plants import random_problem, seeds

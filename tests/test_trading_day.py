@@ -7,9 +7,9 @@ from flex_dagster.definitions import definitions
 from flex_dagster.home import Home, site_template
 from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
-from flex_models.bidding.paper import PaperStrategy
 from flex_models.market.calendar import PRODUCTS_BY_NAME, berlin_time
 from flex_models.market.series import CAPACITY, DEMAND
+from flex_models.paper.strategy import PaperStrategy
 from flex_models.plant import curves
 from tests.homes import (
     DAY,

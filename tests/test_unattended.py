@@ -11,11 +11,11 @@ import dagster as dg
 import pytest
 import requests
 
-from flex_dagster import clock, sensors
-from flex_dagster.assets import failures
+from flex_dagster import clock
 from flex_dagster.definitions import definitions
-from flex_dagster.desk import Desk
-from flex_dagster.gate_run import GateRun
+from flex_dagster.runs import failures, sensors
+from flex_dagster.runs.desk import Desk
+from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
 from flex_models.market.calendar import BERLIN, days_between

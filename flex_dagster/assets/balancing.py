@@ -6,8 +6,8 @@ import numpy as np
 
 from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
 from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
-from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import Table, capacity_table, price, share, signed_mw
+from flex_dagster.runs.gate_run import GateRun
 from flex_models.bidding.verify import second_opinion
 from flex_models.forecast.distribution import Distribution
 from flex_models.market.calendar import DIRECTIONS, Product, clock_label, period_starts

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from flex_dagster.assets.balancing import tender
 from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
 from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
-from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import capacity_table, flexibility_table, orders_table
+from flex_dagster.runs.gate_run import GateRun
 from flex_models.bidding.verify import check_orders
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from flex_dagster.assets.daily import Check, Figures, warning_figures
-from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import Table, share
+from flex_dagster.runs.gate_run import GateRun
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
 from flex_dagster.assets.day_ahead import day_ahead_orders
 from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
-from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import energy_table, plan_table
+from flex_dagster.runs.gate_run import GateRun
 from flex_models.bidding.bids import Costs
 from flex_models.bidding.verify import check_plan
 

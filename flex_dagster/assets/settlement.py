@@ -2,8 +2,8 @@
 
 from flex_dagster.assets.daily import Figures, daily_asset, stored_figures
 from flex_dagster.assets.intraday import intraday_plan
-from flex_dagster.gate_run import GateRun
 from flex_dagster.reports.tables import settlement_table
+from flex_dagster.runs.gate_run import GateRun
 
 
 @daily_asset("settlement", deps=[intraday_plan], stores=True)

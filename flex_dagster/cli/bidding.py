@@ -15,8 +15,8 @@ from flex_models.market.calendar import time_label
 from flex_models.market.rules import Stage
 
 if TYPE_CHECKING:
-    from flex_dagster.day_bids import DayBids
     from flex_dagster.home import Home
+    from flex_dagster.store.day_bids import DayBids
 
 
 def run(
@@ -30,8 +30,8 @@ def run(
     home: HomeOption = None,
 ) -> None:
     """Run a delivery day's Dagster jobs in this process."""
-    from flex_dagster.day_bids import DayBids
     from flex_dagster.home import Home
+    from flex_dagster.store.day_bids import DayBids
 
     site_home = Home.open(home)
     rules = site_home.site().rules_on(day)
@@ -66,8 +66,8 @@ def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
 
 def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
     """Show a delivery day's current bids."""
-    from flex_dagster.day_bids import DayBids
     from flex_dagster.home import Home
+    from flex_dagster.store.day_bids import DayBids
 
     current = DayBids.read(Home.open(home).database, day)
     if as_json:
@@ -76,7 +76,7 @@ def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
         show_bids(current)
 
 
-def show_bids(current: "DayBids") -> None:
+def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
     say(f"Bids for {current.day:%A} {current.day}", "bold")
     for gate, result in current.by_gate.items():
         as_of = time_label(result.as_of)
@@ -87,7 +87,7 @@ def show_bids(current: "DayBids") -> None:
         show(tables.capacity_table(f"Awards ({current.awards.source})", current.awards.won))
     if current.orders:
         orders = current.orders.document
-        show(tables.orders_table(orders))
+        show(tables.orders_table(orders, full_hours_only))
         show(tables.flexibility_table(orders))
     if current.plan:
         show(tables.plan_table(current.plan.document))

@@ -18,9 +18,9 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic market.")] = 0,
 ) -> None:
     """Bid for tomorrow on a seeded synthetic market, offline."""
-    from flex_dagster.day_bids import DayBids
     from flex_dagster.home import DEFAULT_DEMO_HOME, Home, site_template
     from flex_dagster.store import observations
+    from flex_dagster.store.day_bids import DayBids
     from flex_models.bidding.situation import SYNTHETIC
     from flex_models.market.synthetic import synthetic_market
 
@@ -39,7 +39,7 @@ def demo(
         observations.add(connection, market, SYNTHETIC, clock.now(), "timetable")
     for gate in ("balancing", "day-ahead"):
         run_gate(demo_home, day, gate, replay=True)
-    show_bids(DayBids.read(demo_home.database, day, prefer="replay"))
+    show_bids(DayBids.read(demo_home.database, day, prefer="replay"), full_hours_only=True)
 
     say("\nNext", "bold")
     say(f"  Open the day page:                     {demo_home.day_folder(day, live=False) / 'day.html'}")

@@ -21,10 +21,10 @@ def solve(
 ) -> None:
     """Solve one bidding problem with the paper's method, and print the solution as JSON."""
     from flex_dagster.files.text import read_json
-    from flex_models.bidding.problem import MARKETS
-    from flex_models.bidding.problem_file import ProblemFile, solution_document
-    from flex_models.bidding.solve import solve as solve_problem
+    from flex_models.paper.problem_file import ProblemFile, solution_document
+    from flex_models.paper.solve import solve as solve_problem
     from flex_models.schema import validate
+    from flex_models.settings import MARKETS
 
     names = {name.strip() for name in (markets or "none").split(",")} - {"none"}
     if not names <= set(MARKETS):

@@ -135,7 +135,7 @@ def _sheet(
             )
         if not kept and all(cell == "" or _UNIT.fullmatch(str(cell)) for cell in row[1:]) and _is_units(row):
             units = chain([""], row[1:], [""] * width)
-            header = [f"{title} {unit}".strip() for title, unit in zip(header, units, strict=False)]
+            header = [_with_unit(title, unit or "") for title, unit in zip(header, units, strict=False)]
             continue
         kept.append([*row[:width], *[None] * (width - len(row))])
         lines.append(line)
@@ -146,6 +146,11 @@ def _sheet(
         notes.append(f"Line {lines.pop()} is a total or a footnote, and was left out")
     cells = pd.DataFrame(kept, columns=range(width), dtype=object)
     return Sheet(name, header, cells, np.array(lines, dtype=int), delimiter, options, notes)
+
+
+def _with_unit(title: str, unit: str) -> str:
+    is_named = re.search(rf"(?<![a-z]){re.escape(key(unit).strip('[]()'))}(?![a-z])", key(title))
+    return title if is_named else f"{title} {unit}".strip()
 
 
 def _is_units(row: Row) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from flex_dagster.files import limits
 from flex_models.errors import FlexbidError
 
+_CHOICES = {"kind", "strategy", "solver", "markets", "disabled"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,10 +57,10 @@ def decode(name: str, content: bytes) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(str(path), read_bytes(path, limits.SETTINGS_BYTES))
+    text = _settings_text(path)
     _require_shallow(str(path), re.sub(r"#.*", "", text))
     try:
-        return tomllib.loads(text)
+        return _in_lower_case(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
         has_comma = line and re.search(r"=\s*-?[\d.]+,\d", text.split("\n")[int(line[1]) - 1])
@@ -67,7 +68,25 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_json(path: Path) -> Any:
-    return parse_json(str(path), decode(str(path), read_bytes(path, limits.SETTINGS_BYTES)))
+    try:
+        return _in_lower_case(parse_json(str(path), _settings_text(path)))
+    except ValueError as error:
+        raise FlexbidError(f"{path}: {error}") from None
+
+
+def _settings_text(path: Path) -> str:
+    """Text pasted from a web page or a word processor has no-break spaces."""
+    return decode(str(path), read_bytes(path, limits.SETTINGS_BYTES)).replace("\u00a0", " ")
+
+
+def _in_lower_case(content: Any, is_choice: bool = False) -> Any:
+    """Keys, and the values that name a choice, count in any letter case."""
+    if isinstance(content, dict):
+        keyed = _without_doubled_keys([(key.strip().lower(), value) for key, value in content.items()])
+        return {key: _in_lower_case(value, key in _CHOICES) for key, value in keyed.items()}
+    if isinstance(content, list):
+        return [_in_lower_case(item, is_choice) for item in content]
+    return content.strip().lower() if is_choice and isinstance(content, str) else content
 
 
 def parse_json(name: str, text: str) -> Any:

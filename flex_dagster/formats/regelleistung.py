@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from flex_dagster.files import times
-from flex_dagster.files.intervals import from_column
+from flex_dagster.files.intervals import from_column, observations
 from flex_dagster.files.numbers import numbers
 from flex_dagster.files.reading import Reading
 from flex_dagster.files.sheet import Sheet, matching
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN, DIRECTIONS, PRODUCTS_BY_NAME
-from flex_models.market.merit_order import MeritOrder
-from flex_models.market.series import CAPACITY
+from flex_models.market.merit_order import MeritOrder, marginal_prices
+from flex_models.market.series import ACTIVATED, CAPACITY, ENERGY
 
 _DAY = "date_from|delivery_date"
 _BID_ENERGY_PRICE = r"energy_price_\[eur/mwh\]"
@@ -40,6 +40,17 @@ def read(sheet: Sheet) -> Reading:
         )
     column = sheet.column(r"germany_marginal_capacity_price_.*", "GERMANY_MARGINAL_CAPACITY_PRICE")
     return _capacity_prices(sheet, column, Reading("regelleistung.net capacity results"))
+
+
+def energy_prices(orders: Sequence[MeritOrder], activated: pd.DataFrame) -> pd.DataFrame:
+    """From observations of the activated power, to observations of the price."""
+    newest = activated.drop_duplicates(["series", "start"], keep="last")
+    volumes = newest.pivot(index="start", columns="series", values="value").reindex(columns=list(ACTIVATED.values()))
+    prices = marginal_prices(orders, volumes.set_axis(list(ACTIVATED), axis=1))
+    starts = pd.DatetimeIndex(prices.index)
+    return pd.concat(
+        [observations(name, starts, prices[d].to_numpy(), 15, "merit order") for d, name in ENERGY.items()]
+    )
 
 
 def _bid_list(sheet: Sheet) -> Reading:

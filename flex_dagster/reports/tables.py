@@ -89,13 +89,16 @@ def saving_table(tender: Tender) -> Table:
     return Table("Expected at the tender", ("", "EUR"), [(name, eur(value)) for name, value in rows.items()])
 
 
-def orders_table(orders: Orders) -> Table:
+def orders_table(orders: Orders, full_hours_only: bool = False) -> Table:
+    periods = [order for order in orders.periods if not (full_hours_only and order.start.minute)]
+    note = "Berlin time, EUR/MWh and MW. Positive is a sale. The day-ahead MW are the bid curve's at the forecast."
     return Table(
         "Day-ahead orders and intraday blocking volumes",
         (
             "Start",
             "Price forecast",
             "Marginal cost",
+            "Bid curve MW",
             "Day-ahead MW",
             "Intraday sell",
             "Intraday buy",
@@ -107,15 +110,16 @@ def orders_table(orders: Orders) -> Table:
                 clock_label(order.start),
                 price(order.price_forecast),
                 price(order.marginal_cost),
+                "…".join(dict.fromkeys(signed_mw(order.curve[end][1]) for end in (0, -1))),
                 signed_mw(order.day_ahead_mw),
                 f"{order.intraday_sell_mw:.1f}",
                 f"{order.intraday_buy_mw:.1f}",
                 str(order.positive_mw),
                 str(order.negative_mw),
             )
-            for order in orders.periods
+            for order in periods
         ],
-        "Berlin time, EUR/MWh and MW. A positive day-ahead volume is a sale, a negative one a purchase.",
+        note + f" Shown: {len(periods)} of {len(orders.periods)} periods." * (len(periods) < len(orders.periods)),
     )
 
 

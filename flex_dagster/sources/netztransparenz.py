@@ -9,7 +9,7 @@ import dagster as dg
 import pandas as pd
 
 from flex_dagster.files.reading import Reading
-from flex_dagster.merit_orders import energy_prices
+from flex_dagster.formats.regelleistung import energy_prices
 from flex_dagster.secrets import NETZTRANSPARENZ_ID, NETZTRANSPARENZ_SECRET
 from flex_dagster.site_file import SourceName
 from flex_dagster.sources.regelleistung import Regelleistung

@@ -1,1 +1,1 @@
-"""The bidding problem, its solvers and the strategies."""
+"""What every strategy shares: a day as a gate sees it, the bids' documents, awards, costs and checks."""

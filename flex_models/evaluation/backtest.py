@@ -10,9 +10,7 @@ import pandas as pd
 
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Orders, Plan, Tender
-from flex_models.bidding.problem import MARKETS, Market
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.strategies import strategy_for, with_strategy
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.hindsight import hindsight_plan
@@ -21,7 +19,9 @@ from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, set
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.history import History, Known
 from flex_models.market.rules import GATES, Gate
+from flex_models.settings import MARKETS, Market
 from flex_models.site import Site, StrategyName
+from flex_models.strategies import strategy_for, with_strategy
 from flex_models.threads import one_thread
 
 BASELINE, HINDSIGHT = "day-ahead-only", "hindsight"

@@ -8,7 +8,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.situation import Situation
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.outlook import Outlook
+from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import DIRECTIONS
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, NO_REQUEST
 

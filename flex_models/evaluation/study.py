@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from flex_models.arrays import Floats
-from flex_models.bidding.exact import solve_exact
-from flex_models.bidding.paper_inputs import PaperInputs
-from flex_models.bidding.problem import MARKETS, BlockSolution, Market, Problem
 from flex_models.bidding.situation import Situation
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, DIRECTIONS, days_between
 from flex_models.market.history import History, Known, mean_over
 from flex_models.market.series import DEMAND
+from flex_models.paper.exact import solve_exact
+from flex_models.paper.inputs import PaperInputs
+from flex_models.paper.problem import BlockSolution, Problem
 from flex_models.plant.dispatch import dispatch
 from flex_models.plant.units import PRODUCTS
+from flex_models.settings import MARKETS, Market
 from flex_models.site import Site
 
 PAPERS_LAST_DAY = date(2020, 7, 31)

@@ -1,1 +1,1 @@
-"""Market inputs, fitted on what was known at a gate."""
+"""Forecasts of demand, of wind, sun and load, and of prices, from what was known at a gate."""

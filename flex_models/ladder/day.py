@@ -10,8 +10,8 @@ from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend
 from flex_models.bidding.situation import Situation
 from flex_models.forecast.distribution import WEIGHTS, scenarios_of
-from flex_models.forecast.outlook import Outlook
 from flex_models.ladder.holdings import Holdings, Pricer, Slot
+from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import DIRECTIONS
 
 PROHIBITIVE_EUR_PER_MWH = 1e6  # as a spread: the site does not trade intraday

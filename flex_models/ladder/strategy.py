@@ -6,8 +6,8 @@ from flex_models.bidding.awards import commitments
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.plan import cleared_positions
 from flex_models.bidding.situation import Situation
-from flex_models.forecast.outlook import Outlook
 from flex_models.ladder.day import LadderDay
+from flex_models.ladder.outlook import Outlook
 from flex_models.ladder.tender import ladder_tender
 from flex_models.ladder.trading import ladder_orders, ladder_plan
 

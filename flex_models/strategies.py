@@ -3,9 +3,9 @@
 from typing import Protocol, TypeVar
 
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
-from flex_models.bidding.paper import PaperStrategy
 from flex_models.bidding.situation import Situation
 from flex_models.ladder.strategy import LadderStrategy
+from flex_models.paper.strategy import PaperStrategy
 from flex_models.site import Site, StrategyName
 
 S = TypeVar("S", bound=Site)

@@ -5,16 +5,17 @@ from typing import Any
 
 from flex_models.bidding.awards import Commitment, capacity_revenue_eur, commitments, request_cost_eur_per_mwh
 from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Plan, Tender
-from flex_models.bidding.exact import solve_exact
-from flex_models.bidding.milp import NoSolutionError
-from flex_models.bidding.paper_inputs import PaperInputs
-from flex_models.bidding.paper_plan import obliged_energy_bids, planned_period
 from flex_models.bidding.plan import cleared_positions
-from flex_models.bidding.problem import OUTCOMES, Bid, Block, BlockSolution, Market, Menu, Price, Problem, Solution
-from flex_models.bidding.second_stage import best_position
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.solve import solve
 from flex_models.market.calendar import DIRECTIONS, Product
+from flex_models.paper.exact import solve_exact
+from flex_models.paper.inputs import PaperInputs
+from flex_models.paper.milp import NoSolutionError
+from flex_models.paper.plan import obliged_energy_bids, planned_period
+from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Price, Problem, Solution
+from flex_models.paper.second_stage import best_position
+from flex_models.paper.solve import solve
+from flex_models.settings import Market
 
 
 class PaperStrategy:

@@ -11,16 +11,16 @@ from flex_dagster.store import results
 from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
-from flex_models.bidding.paper_inputs import PaperInputs
 from flex_models.bidding.plan import carried_over, with_schedule
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.strategies import Strategy, strategy_for
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.settlement import Outcome, Settlement, settle
-from flex_models.forecast.outlook import Outlook
+from flex_models.ladder.outlook import Outlook
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
+from flex_models.paper.inputs import PaperInputs
 from flex_models.site import Site
+from flex_models.strategies import Strategy, strategy_for
 
 
 @dataclass

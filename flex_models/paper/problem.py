@@ -1,14 +1,11 @@
 """The paper's bidding problem and its solution, as both solvers see them."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
-from flex_models.bidding.options import IntradayOption
+from flex_models.paper.options import IntradayOption
 from flex_models.plant.curves import CostCurves
-
-Market = Literal["balancing", "intraday"]
-MARKETS: tuple[Market, ...] = get_args(Market)
-Solver = Literal["exact", "milp"]
+from flex_models.settings import Market, Solver
 
 # The outcomes of the capacity auction: whether the positive and the negative bid won.
 OUTCOMES = {"none": (False, False), "positive": (True, False), "negative": (False, True), "both": (True, True)}

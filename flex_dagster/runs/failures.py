@@ -6,8 +6,8 @@ import dagster as dg
 
 from flex_dagster import clock
 from flex_dagster.alerts import alert
-from flex_dagster.desk import delivery_days, is_scheduled
 from flex_dagster.home import Home, rules_or_markets
+from flex_dagster.runs.desk import delivery_days, is_scheduled
 from flex_dagster.secrets import redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flex_models.arrays import Floats, Ints
-from flex_models.bidding.problem import Price
-from flex_models.forecast.clusters import CLUSTERS, Clusters
 from flex_models.market.calendar import Direction
 from flex_models.market.history import Grid, Known, mean_over
 from flex_models.market.rules import Rules, floor_to
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY
+from flex_models.paper.clusters import CLUSTERS, Clusters
+from flex_models.paper.problem import Price
 
 # The paper does not say which prices it offers; these are assumptions.
 CAPACITY_WIN_SHARES = (0.8, 0.5, 0.2)

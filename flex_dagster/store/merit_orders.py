@@ -1,4 +1,4 @@
-"""Marginal energy prices from bid lists and activated power, which may be imported in either order."""
+"""Merit orders in the store, so that bid lists and activated power may be imported in either order."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -6,23 +6,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from flex_dagster.files.intervals import observations as as_observations
+from flex_dagster.formats.regelleistung import energy_prices
 from flex_dagster.store import observations
 from flex_dagster.store.database import Connection
 from flex_models.market.calendar import delivery_day
-from flex_models.market.merit_order import MeritOrder, marginal_prices
-from flex_models.market.series import ACTIVATED, ENERGY
-
-
-def energy_prices(orders: Sequence[MeritOrder], activated: pd.DataFrame) -> pd.DataFrame:
-    """From observations of the activated power, to observations of the price."""
-    newest = activated.drop_duplicates(["series", "start"], keep="last")
-    volumes = newest.pivot(index="start", columns="series", values="value").reindex(columns=list(ACTIVATED.values()))
-    prices = marginal_prices(orders, volumes.set_axis(list(ACTIVATED), axis=1))
-    starts = pd.DatetimeIndex(prices.index)
-    return pd.concat(
-        [as_observations(name, starts, prices[d].to_numpy(), 15, "merit order") for d, name in ENERGY.items()]
-    )
+from flex_models.market.merit_order import MeritOrder
+from flex_models.market.series import ACTIVATED
 
 
 def keep(connection: Connection, orders: Sequence[MeritOrder]) -> None:

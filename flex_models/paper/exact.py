@@ -7,9 +7,9 @@ from numba import njit
 
 from flex_models.arrays import Floats, Ints
 from flex_models.bidding.blend import blend_into, gaps_before
-from flex_models.bidding.problem import NO_PRICE, OUTCOMES, Bid, Block, BlockSolution, Menu, Problem, Solution
-from flex_models.bidding.second_stage import best_position, best_range, range_terms
 from flex_models.errors import FlexbidError
+from flex_models.paper.problem import NO_PRICE, OUTCOMES, Bid, Block, BlockSolution, Menu, Problem, Solution
+from flex_models.paper.second_stage import best_position, best_range, range_terms
 
 
 def solve_exact(problem: Problem) -> Solution:

@@ -8,11 +8,11 @@ import dagster as dg
 
 from flex_dagster import clock
 from flex_dagster.alerts import alert
-from flex_dagster.desk import Desk, started_by_daemon
 from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.inbox import empty_inbox, waiting
 from flex_dagster.reports.bid_files import MAIN_FILES
-from flex_dagster.schedules import LIVE_PRIORITY
+from flex_dagster.runs.desk import Desk, started_by_daemon
+from flex_dagster.runs.schedules import LIVE_PRIORITY
 from flex_dagster.site_file import Alerts
 from flex_dagster.store import results
 from flex_models.bidding.bids import Orders, Plan, Result, Tender

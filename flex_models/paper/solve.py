@@ -1,8 +1,9 @@
 """One entry to both solvers."""
 
-from flex_models.bidding.exact import solve_exact
-from flex_models.bidding.milp import solve_milp
-from flex_models.bidding.problem import Problem, Solution, Solver
+from flex_models.paper.exact import solve_exact
+from flex_models.paper.milp import solve_milp
+from flex_models.paper.problem import Problem, Solution
+from flex_models.settings import Solver
 
 DEFAULT_TIME_LIMIT_S = 300.0
 DEFAULT_GAP = 0.0

@@ -8,20 +8,20 @@ import dagster as dg
 from pydantic import Field, PrivateAttr
 
 from flex_dagster import clock
-from flex_dagster.gate_run import GateRun
 from flex_dagster.home import Home
 from flex_dagster.inbox import empty_inbox
+from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.site_file import SOURCE_NAMES, SiteFile
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
 from flex_dagster.store import observations
 from flex_models.bidding.situation import Situation
-from flex_models.bidding.strategies import with_strategy
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
 from flex_models.market.rules import Stage
 from flex_models.site import StrategyName
+from flex_models.strategies import with_strategy
 
 _FETCHED_DAYS = 42  # a run fills this much history itself; `flexbid fetch` loads the year
 _LONGEST_FETCH_S = 900.0

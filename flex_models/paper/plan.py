@@ -8,12 +8,12 @@ import numpy as np
 from flex_models.bidding.awards import request_cost_eur_per_mwh
 from flex_models.bidding.bids import Awards, EnergyBid, Hedge, PlannedPeriod
 from flex_models.bidding.costs import Request, period_costs
-from flex_models.bidding.options import IntradayOption
 from flex_models.bidding.plan import LAST_TRADE, energy_products
-from flex_models.bidding.problem import Bid
 from flex_models.bidding.situation import Situation
 from flex_models.market.calendar import DAY, DIRECTIONS, berlin_time
 from flex_models.market.rules import INTRADAY_OPENS, floor_to
+from flex_models.paper.options import IntradayOption
+from flex_models.paper.problem import Bid
 
 _HEDGE_SESSION_SHARES = (0.0, 0.5, 0.9)
 _HEDGE_DEVIATIONS = (-1.5, -0.75, -0.25, 0.0, 0.25, 0.75, 1.5)  # around the marginal cost, of what is still to come

@@ -10,8 +10,6 @@ from scipy.special import gammaln, ndtr
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 
-MAX_STEPS = 10_000
-
 
 def fewest_steps(drift: float, volatility: float) -> int:
     """Below this many steps the up probability is not a probability."""

@@ -4,8 +4,8 @@ from datetime import time
 
 import dagster as dg
 
-from flex_dagster.desk import Desk
 from flex_dagster.home import Home
+from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
 from flex_models.market.calendar import DAY, delivery_day
 from flex_models.market.rules import SETTLEMENT_START

@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.options import IntradayOption
-from flex_models.bidding.problem import NO_PRICE, Block, Market, Menu, Price, Problem
 from flex_models.bidding.situation import Situation
-from flex_models.forecast import cluster_statistics as statistics
-from flex_models.forecast.cluster_statistics import PriceCurve
-from flex_models.forecast.clusters import CLUSTERS, Clusters, block_clusters, hourly_clusters
-from flex_models.forecast.simple_price import simple_price_forecast
 from flex_models.market.calendar import DIRECTIONS, Direction
+from flex_models.paper import cluster_statistics as statistics
+from flex_models.paper.cluster_statistics import PriceCurve
+from flex_models.paper.clusters import CLUSTERS, Clusters, block_clusters, hourly_clusters
+from flex_models.paper.options import IntradayOption
+from flex_models.paper.problem import NO_PRICE, Block, Menu, Price, Problem
+from flex_models.paper.simple_price import simple_price_forecast
+from flex_models.settings import Market
 
 
 class PaperInputs:

@@ -5,7 +5,7 @@ from numba import njit
 
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend
-from flex_models.bidding.problem import Bid, Block, Position, Problem
+from flex_models.paper.problem import Bid, Block, Position, Problem
 
 _TIE_EUR = 1e-9
 

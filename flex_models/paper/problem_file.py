@@ -3,32 +3,24 @@
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from flex_models.bidding.options import MAX_STEPS, IntradayOption
-from flex_models.bidding.problem import Bid, Block, Market, Menu, Price, Problem, Solution
 from flex_models.errors import FlexbidError
+from flex_models.paper.options import IntradayOption
+from flex_models.paper.problem import Bid, Block, Menu, Price, Problem, Solution
 from flex_models.plant.curves import Operation, cost_curves
 from flex_models.plant.units import MAX_MW, MAX_UNITS, Demand, Unit, output_range_mw, require_unique
 from flex_models.schema import Model
+from flex_models.settings import MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Tick
 
 MAX_PERIODS = 3000
 MAX_CAPACITY_PRICES = 200
 MAX_ENERGY_PRICES = 30
-MAX_BALANCING_MW = 100
 MAX_CURVE_POINTS = 1_000_000
 MAX_CASES = 2e10  # of the enumeration: about a minute
 
 
-def _whole_ticks(tick_mw: float) -> float:
-    if abs(1 / tick_mw - round(1 / tick_mw)) > 1e-6:
-        raise ValueError("1 MW must be a whole number of ticks")
-    return tick_mw
-
-
-Tick = Annotated[float, Field(ge=0.001, le=1), AfterValidator(_whole_ticks)]
 Eur = Annotated[float, Field(ge=-1e6, le=1e6)]
-Charge = Annotated[float, Field(ge=0, le=1e6)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 

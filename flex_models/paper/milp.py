@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 
-from flex_models.bidding.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Position, Problem, Solution
-from flex_models.bidding.problem import outcome_probability as acceptance_probability
-from flex_models.bidding.second_stage import blended_curve, hedged_position
 from flex_models.errors import FlexbidError
+from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Position, Problem, Solution
+from flex_models.paper.problem import outcome_probability as acceptance_probability
+from flex_models.paper.second_stage import blended_curve, hedged_position
 from flex_models.plant.dispatch_model import add_plant, highs
 
 MAX_SIZE = 50_000  # periods times (price combinations + 100 for the plant); a quarter-hour day of the paper has 26,000

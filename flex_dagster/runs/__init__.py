@@ -1,0 +1,1 @@
+"""How a Dagster run starts, reaches the home, publishes its bids, and fails."""
