@@ -22,24 +22,27 @@ from tests.homes import DAY, FLEXBID, add_to_site, attempt, eve, flexbid, make_h
 
 RUN = ("run", DAY, "--gate", "balancing")
 
-# Runs the command once per line of input, in a fork that gets `kill -9` at the so-many-th call that may touch the disk.
+# Runs the command once per line of input, in a fork that gets `kill -9` at the so-many-th line of writing code.
 # Forking spares each try the seconds that the libraries take to load.
 KILLER = """
 import os, signal, sys
 import flex_dagster.importing, flex_dagster.instance
 from flex_dagster.cli.main import main
 
+WRITERS = {"_transaction", "add", "save", "publish", "write_together", "opened"}
+
 def kill_at(left):
-    def on_call(frame, event, function):
+    def on_line(frame, event, _):
         nonlocal left
-        if event == "c_return" and function.__name__ in ("execute", "connect", "open", "fsync", "replace", "rename"):
-            if frame.f_code.co_filename.endswith(("database.py", "results.py", "observations.py", "atomic.py")) or (
-                function.__module__ == "posix" and function.__name__ != "open"
-            ):
-                left -= 1
-                if left == 0:
-                    os.kill(os.getpid(), signal.SIGKILL)
-    sys.setprofile(on_call)
+        left -= event == "line"
+        if left == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return on_line
+
+    def on_call(frame, *_):
+        return on_line if frame.f_code.co_name in WRITERS and "flex_dagster" in frame.f_code.co_filename else None
+
+    sys.settrace(on_call)
 
 for line in sys.stdin:
     if (child := os.fork()) == 0:
@@ -94,7 +97,7 @@ def test_an_import_killed_at_any_point_stores_all_or_nothing(empty_home, tmp_pat
 def test_a_run_killed_at_many_points_loses_nothing(home):
     add_to_site(home, 'strategy = "paper"')
     observations, counts = stored_rows(home)["observations"], []
-    for _ in kills(home, RUN, every=3):
+    for _ in kills(home, RUN, every=9):
         tenders = results.versions(home.database, Tender, DAY)
         counts.append(len(tenders))
         assert [tender.version for tender in tenders] == list(range(1, len(tenders) + 1))
