@@ -15,7 +15,7 @@ demo: install
 	@echo "  The command is in $(BIN): first run \`source $(BIN)/activate\`."
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -41,4 +41,4 @@ def definitions(home: Home) -> dg.Definitions:
 
 @dg.definitions
 def defs() -> dg.Definitions:
-    return definitions(Home.locate())
+    return definitions(Home.locate_or_demo())

@@ -32,6 +32,12 @@ class Home:
         return cls(Path(path or os.environ.get(HOME_VARIABLE) or default).expanduser().resolve())
 
     @classmethod
+    def locate_or_demo(cls, path: Path | str | None = None) -> "Home":
+        """For the UI: where no home is named and there is none but the demo's, that one."""
+        home, demo = cls.locate(path), cls.locate(path, DEFAULT_DEMO_HOME)
+        return demo if demo.exists and not home.exists else home
+
+    @classmethod
     def open(cls, path: Path | str | None = None) -> "Home":
         home = cls.locate(path)
         if not home.exists:

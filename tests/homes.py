@@ -17,6 +17,7 @@ import pytest
 from flex_dagster import clock
 from flex_dagster.cli.main import main
 from flex_dagster.home import Home
+from flex_dagster.site_file import SiteFile
 from flex_dagster.store import observations
 from flex_models.bidding.situation import Situation
 from flex_models.market.calendar import berlin_time
@@ -24,7 +25,6 @@ from flex_models.market.history import History
 from flex_models.market.series import DEMAND, SERIES
 from flex_models.market.synthetic import synthetic_market
 from flex_models.schema import validate
-from flex_models.site import Site
 
 DAY = date(2024, 6, 12)
 SHARED = Path(__file__).parents[2] / "shared"
@@ -62,7 +62,7 @@ max_balancing_mw = 3
 
 
 def site(extra="", text=SMALL_SITE):
-    return validate(Site, tomllib.loads(text + extra), "site.toml")
+    return validate(SiteFile, tomllib.loads(text + extra), "site.toml")
 
 
 def market(day=DAY, days_before=42, days_after=3, seed=1):

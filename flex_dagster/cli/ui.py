@@ -30,14 +30,11 @@ def ui(
 ) -> None:
     """Start Dagster's web UI, and the daemon that runs the schedules."""
     from flex_dagster.atomic import write_atomically
-    from flex_dagster.home import DEFAULT_DEMO_HOME, Home
+    from flex_dagster.home import Home
     from flex_dagster.instance import close_orphaned_runs, environment
     from flex_dagster.page_server import serve_pages
 
-    if not Home.locate(home).exists and Home.locate(home, DEFAULT_DEMO_HOME).exists:
-        home = DEFAULT_DEMO_HOME
-        log("There is no home here but the demo's, so that one is opened.")
-    site_home = Home.open(home)
+    site_home = Home.open(Home.locate_or_demo(home).path)
     site_home.site()
     _require_free(host, port)
     close_orphaned_runs(site_home)

@@ -104,7 +104,7 @@ def catch_up_sensor(jobs: Mapping[Gate, Any]) -> dg.SensorDefinition:
 
 def _has_live_bids(home: Home, day: date, gate: Gate) -> bool:
     """Stored, and written to files: a crash may come between the two."""
-    bids = results.current(home.database, _RESULTS[gate], day)
+    bids = results.current(home.database, _RESULTS[gate], day) if home.exists else None
     return bids is not None and bids.mode == "live" and (home.day_folder(day, live=True) / MAIN_FILES[gate]).exists()
 
 
