@@ -49,19 +49,20 @@ class Desk(dg.ConfigurableResource):
         """So that a retry reads the site file, the inbox and the sources again."""
         self._runs = {}
 
-    def is_live(self, context: dg.AssetExecutionContext, closure: datetime) -> bool:
-        return not (self.replay or in_backfill(context)) and (self._started < closure or is_scheduled(context))
+    def is_live(self, context: dg.AssetExecutionContext, closure: datetime | None) -> bool:
+        """Settlement has no gate, and so no `closure`: it takes the live plan if there is one."""
+        in_time = closure is None or self._started < closure or started_by_daemon(context.run)
+        return in_time and not (self.replay or in_backfill(context))
 
     def _open(self, context: dg.AssetExecutionContext, gate: Stage) -> list[GateRun]:
         home, days = Home.open(self.home), delivery_days(context)
         site = self._site(home)
         closure = site.rules_on(days[0]).closure(days[0], gate)
-        live, seconds_left = self.is_live(context, closure), (closure - clock.now()).total_seconds()
-        if live and seconds_left > 0:  # fetching and solving may each take a third of the time
-            site = site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, round(max(seconds_left / 3, 1))))
-        settles = gate == "settlement"
-        if settles:  # it has no gate: it takes all that is known, and the live plan if there is one
-            live = not (self.replay or in_backfill(context))
+        settles, seconds_left = gate == "settlement", (closure - clock.now()).total_seconds()
+        live = self.is_live(context, None if settles else closure)
+        # Fetching and solving may each take a third of the time until the gate.
+        budget_s = max(seconds_left // 3, 1) if live and seconds_left > 0 else float("inf")
+        site = site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, budget_s))
         receipts = [] if in_backfill(context) else empty_inbox(home)
 
         def read() -> list[GateRun]:
@@ -76,10 +77,10 @@ class Desk(dg.ConfigurableResource):
 
         if home.offline:
             return read()
-        if (settles or not live) and not is_scheduled(context) and _have_inputs(runs := read()):
+        if (settles or not live) and not started_by_daemon(context.run) and _have_inputs(runs := read()):
             return runs
-        seconds = min(seconds_left / 3, _LONGEST_FETCH_S) if live and seconds_left > 0 else _LONGEST_FETCH_S
-        outcomes = Fetch(home, site, sources_of(context), seconds).run(days[0] - DAY * _FETCHED_DAYS, days[-1])
+        fetch = Fetch(home, site, sources_of(context), min(budget_s, _LONGEST_FETCH_S))
+        outcomes = fetch.run(days[0] - DAY * _FETCHED_DAYS, days[-1])
         runs = read()
         for run in runs:
             _note(run.situation, outcomes)
@@ -97,10 +98,6 @@ def delivery_days(context: dg.AssetExecutionContext) -> list[date]:
 
 def in_backfill(context: dg.AssetExecutionContext) -> bool:
     return "dagster/backfill" in context.run.tags or len(context.partition_keys) > 1
-
-
-def is_scheduled(context: dg.AssetExecutionContext) -> bool:
-    return started_by_daemon(context.run)
 
 
 def started_by_daemon(run: dg.DagsterRun) -> bool:

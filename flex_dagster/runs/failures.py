@@ -7,7 +7,7 @@ import dagster as dg
 from flex_dagster import clock
 from flex_dagster.alerts import alert
 from flex_dagster.home import Home, rules_or_markets
-from flex_dagster.runs.desk import delivery_days, is_scheduled
+from flex_dagster.runs.desk import delivery_days, started_by_daemon
 from flex_dagster.secrets import redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label
@@ -27,7 +27,7 @@ def announce_or_retry(context: dg.AssetExecutionContext, gate: Stage, error: Exc
     if not desk.is_live(context, closure):
         return message
     has_time = clock.now() + timedelta(seconds=RETRY_WAIT_S) + _TIME_TO_FINISH < closure
-    retries = is_scheduled(context) and has_time and context.retry_number < _MOST_RETRIES
+    retries = started_by_daemon(context.run) and has_time and context.retry_number < _MOST_RETRIES
     if context.retry_number == 0 or not retries:
         outlook = f"It tries again until shortly before {clock_label(closure)}" if retries else "It has given up"
         alert(home, "run_failed", f"The {gate} run for {day} failed: {message}. {outlook}.", day, gate)
