@@ -74,5 +74,6 @@ def chance_of(happened: Bools, past: Floats, weights: Floats, today: Floats, str
     if min(happened.sum(), (~happened).sum()) < 10:
         return np.full(len(today), np.average(happened, weights=weights))
     scaler = StandardScaler().fit(past)
-    model = LogisticRegression(C=strength, solver="newton-cholesky").fit(scaler.transform(past), happened, weights)
+    # Scaled weights set the penalty, whose own parameter is named differently across scikit-learn's releases.
+    model = LogisticRegression(solver="newton-cholesky").fit(scaler.transform(past), happened, strength * weights)
     return model.predict_proba(scaler.transform(today))[:, 1]
