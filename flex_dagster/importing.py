@@ -44,7 +44,7 @@ def import_paths(
     readings = {file: read_data(str(file), read_bytes(file), options) for file in files}
     plant = home.site().plant
     for reading in readings.values():
-        reading.notes += _questions(reading.observations, plant)
+        reading.notes += _questions(reading.series, plant)
     with home.database.writing(dry_run) as connection:
         # Bid lists last, so that they find the activated power that came with them.
         in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
@@ -52,15 +52,17 @@ def import_paths(
 
 
 def _store(connection: Connection, file: Path, reading: Reading, from_inbox: bool) -> Imported:
-    table, notes, now = reading.observations, list(reading.notes), clock.now()
-    if reading.kind == plain.KIND:
-        # The TSOs' own files are recognised as such; a plain forecast for a day to come is a vendor's.
-        ahead = table["start"] >= berlin_time(clock.tomorrow())
-        table.loc[table["series"].isin(FUNDAMENTALS) & (ahead | from_inbox), "origin"] = VENDOR
-    changes = observations.add(connection, table, file.name, now, "import") if len(table) else []
-
+    changes, notes, now = [], list(reading.notes), clock.now()
     starts = [order.start for order in reading.merit_orders]
-    starts += table.loc[table["series"].isin(ACTIVATED.values()), "start"].tolist()
+    for rows in reading.series:
+        name = rows["series"].iloc[0]
+        if reading.kind == plain.KIND and name in FUNDAMENTALS:
+            # The TSOs' own files are recognised as such; a plain forecast for a day to come is a vendor's.
+            rows.loc[(rows["start"] >= berlin_time(clock.tomorrow())) | from_inbox, "origin"] = VENDOR
+        if name in ACTIVATED.values():
+            starts += [rows["start"].min(), rows["start"].max()]
+        changes += observations.add(connection, rows, file.name, now, "import")
+
     if reading.merit_orders:
         merit_orders.keep(connection, reading.merit_orders)
         notes.append(f"It holds the merit orders of {len(reading.merit_orders)} products")
@@ -78,10 +80,11 @@ def _store(connection: Connection, file: Path, reading: Reading, from_inbox: boo
     return Imported(file, reading.kind, changes, notes)
 
 
-def _questions(table: pd.DataFrame, plant: Plant) -> Iterator[str]:
+def _questions(tables: Sequence[pd.DataFrame], plant: Plant) -> Iterator[str]:
     """Values that are possible, and so are stored, but that look like another unit."""
     products = dict(zip(DEMAND, PRODUCTS, strict=True))
-    for name, rows in table.groupby("series"):
+    for rows in tables:
+        name = rows["series"].iloc[0]
         series, peak = SERIES[name], rows["value"].abs().max()
         if 0 < peak < series.usual_peak and rows["minutes"].sum() >= 23 * 60:
             yield f"Is {name} really in {series.unit}? It never exceeds {peak:g}, which is implausibly low"

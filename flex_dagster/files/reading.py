@@ -37,3 +37,7 @@ class Reading:
     def observations(self) -> pd.DataFrame:
         filled = [rows for rows in self.series if not rows.empty]
         return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=["series", "start", "value"])
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.merit_orders and all(rows.empty for rows in self.series)

@@ -1,5 +1,6 @@
 """Which format a file has, by its content alone."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -45,9 +46,11 @@ def read_data(name: str, content: bytes, options: ReadOptions) -> Reading:
         reading.series += part.series
         reading.merit_orders += part.merit_orders
         reading.notes += [note for note in part.notes if note not in reading.notes]
-    if reading.observations.empty and not reading.merit_orders:
+    if reading.is_empty:
         raise NoDataError(f"{name}: it holds no results ({reading.kind or 'empty'})")
-    require_sound(name, reading.observations)
+    reading.series = _by_series(reading.series)
+    for rows in reading.series:
+        require_sound(name, rows)
     return reading
 
 
@@ -101,6 +104,15 @@ def _readings(name: str, content: bytes, options: ReadOptions, depth: int) -> It
             f"{name}: no known header near the top. Expected a publisher's download, or a table with a column `time` "
             "and series such as heat_demand_mw; awards go through `flexbid awards`"
         )
+
+
+def _by_series(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """One table per series, so that ten years of many never have to be joined in memory."""
+    parts = defaultdict(list)
+    for rows in tables:
+        if not rows.empty:
+            parts[rows["series"].iloc[0]].append(rows)
+    return [same[0] if len(same) == 1 else pd.concat(same, ignore_index=True) for same in parts.values()]
 
 
 def _is_content(member: str) -> bool:

@@ -25,7 +25,7 @@ class Change:
     """What storing did to one series."""
 
     series: str
-    rows: pd.DataFrame  # as given
+    rows: pd.DataFrame  # the start and minutes of all that was given
     added: int
     revised: int
 
@@ -49,7 +49,7 @@ def add(connection: Connection, table: pd.DataFrame, source: str, now: datetime,
             "SELECT series, day::DATE, start, minutes, nullif(value, ?), known_at, origin, ? FROM fresh",
             [NO_REQUEST, batch],
         )
-        changes.append(Change(str(name), rows, int(added.sum()), int(revised.sum())))
+        changes.append(Change(str(name), rows[["start", "minutes"]], int(added.sum()), int(revised.sum())))
     if any(change.added or change.revised for change in changes):
         connection.execute("INSERT INTO batches VALUES (?, ?, ?)", [batch, source, now])
     return changes

@@ -2,7 +2,7 @@
 
 MIGRATIONS = [
     """
-    CREATE TABLE batches (              -- one import or download
+    CREATE TABLE batches (              -- one series of an import, or one download
         batch INTEGER PRIMARY KEY,
         source VARCHAR NOT NULL,
         stored_at TIMESTAMPTZ NOT NULL
