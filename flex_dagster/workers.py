@@ -7,29 +7,17 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from multiprocessing.context import BaseContext
 
 from flex_models.errors import FlexbidError
 
 _CONNECT_TIMEOUT_S = 15
 
 
-def warm_up() -> BaseContext:
-    """Starts loading the domain's libraries for the workers, once, while the caller loads its own."""
-    if "forkserver" not in multiprocessing.get_all_start_methods():
-        return multiprocessing.get_context("spawn")
-    from multiprocessing import forkserver
-
-    forkserver.set_forkserver_preload(["flex_models.evaluation.backtest"])
-    forkserver.ensure_running()
-    return multiprocessing.get_context("forkserver")
-
-
 @contextmanager
 def local_workers(most: int) -> Iterator[tuple[Executor, int]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     count = min(cores, most)
-    pool = ProcessPoolExecutor(count, warm_up(), _follow_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
     try:
         yield pool, count
     except BrokenExecutor:

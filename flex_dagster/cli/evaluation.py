@@ -8,7 +8,6 @@ import typer
 
 from flex_dagster.cli.options import HomeOption, Json, LastDay, Strict, parse_day, require_order
 from flex_dagster.cli.output import log, progress_bars, say, show, show_json
-from flex_dagster.workers import warm_up
 from flex_models.errors import FlexbidError
 
 
@@ -25,8 +24,6 @@ def backtest(
     home: HomeOption = None,
 ) -> None:
     """Replay days, settle them against published prices, and write a report. An interrupted backtest resumes."""
-    if not cluster:
-        warm_up()
     from flex_dagster.atomic import write_atomically
     from flex_dagster.backtesting import run_backtest
     from flex_dagster.home import Home
