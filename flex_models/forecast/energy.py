@@ -5,59 +5,56 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
 from flex_models.forecast.estimators import ScenarioRegressor, chance_of
-from flex_models.forecast.features import Sample, System, calendar, daily, ramps
+from flex_models.forecast.features import Sample, System, calendar, daily, neighbours, ramps
 from flex_models.forecast.profiles import recent_mean
 from flex_models.market.history import Grid, mean_over
 
-_DAYS = 90
+_DAYS = 120
 _KNOWN_DAYS_BACK = 2
+_QUARTER_OF_HOUR = np.tile(np.eye(4), 24)
 
 
 def forecast_energy(prices: Floats, day_ahead: Floats, system: System, grid: Grid) -> Distribution:
     """From arrays [day, quarter hour]; the last day of `day_ahead` is the price or its forecast."""
     requested = np.where(np.isnan(prices), np.nan, np.isfinite(prices))
     paid = np.where(np.isfinite(prices), prices, np.nan)
-    weather = [np.repeat(gw, 4, axis=1) for gw in (system.wind, system.solar, system.residual)]
-    shared = [*weather, *calendar(grid)[:2], ramps(system.residual), ramps(system.solar)]
+    level, day_ahead_level = _past(daily(paid), 6), _past(daily(day_ahead), 6)
+    unit = _past(daily(np.minimum(np.abs(paid - daily(paid)), 500)), 7) + 1
+    relative = ((day_ahead - day_ahead_level) / unit).clip(-20, 20)
+    shared = [np.repeat(gw, 4, axis=1) for gw in (system.wind, system.solar, system.residual)]
+    shared += [*calendar(grid)[:2], ramps(system.residual), ramps(system.solar), relative, _past(requested, 25)]
+    shared += [*_QUARTER_OF_HOUR[1:]]
 
-    def past(values: Floats, half_life_days: float) -> Floats:
-        return recent_mean(values, half_life_days, _KNOWN_DAYS_BACK)
+    features = [_past(requested, 5), _past(_by_block(requested), 3), _past(daily(requested), 2)]
+    for hourly in (system.load, system.solar, system.wind, mean_over(relative, 4)):
+        features += _steps(hourly)
+    calls = Sample.of(requested, [*features, *shared], _DAYS, half_life_days=80)
+    probability = chance_of(calls.target > 0, calls.past, calls.weights, calls.today, strength=0.005)
 
-    def by_block(values: Floats) -> Floats:
-        return np.repeat(mean_over(values, 16), 16, axis=1)
-
-    level = past(daily(paid), 3)
-    unit = past(daily(np.minimum(np.abs(paid - daily(paid)), 500)), 7) + 1
-    tamed = ((paid - level) / unit).clip(-6, 6)
-    level_then = past(daily(day_ahead), 3)
-    relative = ((day_ahead - level_then) / unit).clip(-20, 20)
-
-    features = [
-        past(requested, 5),
-        past(requested, 25),
-        past(by_block(requested), 3),
-        past(daily(requested), 2),
-        relative,
-    ]
-    calls = Sample.of(requested, [*features, *shared, ramps(mean_over(relative, 4))], _DAYS, half_life_days=40)
-    probability = chance_of(calls.target > 0, calls.past, calls.weights, calls.today, strength=0.01)
-
-    features = [np.nan_to_num(past(x, days)) for x, days in ((tamed, 14), (by_block(tamed), 2), (by_block(tamed), 10))]
-    features += [(past(daily(paid), days) - level) / unit for days in (0.5, 14)]
-    features += [
-        relative,
-        np.abs(relative),
-        daily(relative),
-        relative - past(by_block(relative), 2),
-        past(requested, 25),
-    ]
-    features += [
-        np.maximum(-day_ahead, 0) / unit,
-        np.minimum(day_ahead / unit, daily(past(day_ahead, 14)) / unit / 2) - level_then / unit / 2,
-    ]
-    sample = Sample.of(
-        np.where(np.isneginf(prices), -np.inf, (paid - level) / unit), [*features, *shared], _DAYS, half_life_days=20
-    )
+    target = (paid - level) / unit
+    tamed = target.clip(-6, 6)
+    pasts = ((tamed, 14), (_by_block(tamed), 2), (_by_block(tamed), 10))
+    features = [np.nan_to_num(_past(values, days)) for values, days in pasts]
+    features += [(_past(daily(paid), days) - level) / unit for days in (0.5, 2, 14)]
+    features += [np.abs(relative), daily(relative), _by_block(relative), relative - _past(_by_block(relative), 2)]
+    features += [np.maximum(-day_ahead, 0) / unit, np.maximum(relative - 1, 0), np.maximum(-relative - 1, 0)]
+    features += [(np.minimum(day_ahead, daily(_past(day_ahead, 14)) / 2) - day_ahead_level / 2) / unit]
+    sample = Sample.of(np.where(np.isneginf(prices), -np.inf, target), [*features, *shared], _DAYS, half_life_days=40)
     sample = sample.where(np.isfinite(sample.target))
     model = ScenarioRegressor(alpha=200).fit(sample.past, sample.target, sample.weights)
     return Distribution(level[-1] + unit[-1] * model.predict_scenarios(sample.today), probability)
+
+
+def _past(values: Floats, half_life_days: float) -> Floats:
+    return recent_mean(values, half_life_days, _KNOWN_DAYS_BACK)
+
+
+def _by_block(values: Floats) -> Floats:
+    return np.repeat(mean_over(values, 16), 16, axis=1)
+
+
+def _steps(hourly: Floats) -> list[Floats]:
+    """Schedules step on the hour while the system moves smoothly, so requests come just before and after a step."""
+    before, after = neighbours(hourly)
+    into, out_of = (np.repeat(step, 4, axis=1) for step in (hourly - before, after - hourly))
+    return [ramps(hourly), into * _QUARTER_OF_HOUR[0], out_of * _QUARTER_OF_HOUR[3]]

@@ -50,7 +50,7 @@ class Outlook:
             return self._forecast(
                 "capacity price",
                 lambda: forecast_capacity(
-                    prices, other, mean_over(self._day_ahead_prices, 16), self._expected, self._grid
+                    prices, other, mean_over(self._day_ahead_prices, 4), self._expected, self._grid
                 ),
                 lambda: naive.naive_capacity(prices),
             )
