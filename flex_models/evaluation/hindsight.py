@@ -14,13 +14,13 @@ from flex_models.arrays import Floats, Ints
 from flex_models.bidding.awards import winning_limit
 from flex_models.bidding.bids import Awards, CapacityBid, Costs, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.blend import blend_into, gaps_before
+from flex_models.bidding.holding_costs import NO_TRADING_SPREAD_EUR_PER_MWH, at_least, biddable
 from flex_models.bidding.plan import EnergyProduct, energy_products
 from flex_models.evaluation.settlement import Outcome
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES, Product, block_number
 from flex_models.market.rules import floor_to
 
 _IDLE, _UP, _DOWN = range(3)
-_PROHIBITIVE_EUR_PER_MWH = 1e9
 
 
 @dataclass(frozen=True)
@@ -91,17 +91,13 @@ def _energy_choice(outcome: Outcome, table: _Table, product: EnergyProduct) -> t
         change = np.tensordot(requested, extra, axes=1) - paid.sum(axis=1)[:, None, None] * mwh
         eur = eur + change.min(axis=0)
         best_prices.append(prices[change.argmin(axis=0)])
-    too_small = (np.arange(len(eur)) > 0) & (np.arange(len(eur)) < situation.rules.min_bid_mw)
-    return np.where(too_small[:, None] | too_small, np.inf, eur), best_prices
+    return biddable(eur, situation.rules.min_bid_mw, situation.site.bidding.max_balancing_mw), best_prices
 
 
 def _best_awards(outcome: Outcome, block: int, prices: list[float], product_costs: list[Floats]) -> tuple[int, int]:
     situation = outcome.situation
-    if situation.rules.energy_bidding == "own_market":  # more energy may be bid than was awarded
-        product_costs = [
-            np.minimum.accumulate(np.minimum.accumulate(eur[::-1, ::-1], axis=0), axis=1)[::-1, ::-1]
-            for eur in product_costs
-        ]
+    if situation.rules.energy_bidding == "own_market":
+        product_costs = [at_least(eur) for eur in product_costs]
     eur, hours = np.sum(product_costs, axis=0), len(situation.blocks[block]) * situation.period_hours
     for mw, price in zip(np.indices(eur.shape), prices, strict=True):
         can_win = (mw >= situation.rules.min_bid_mw) & (price >= 0)
@@ -142,7 +138,7 @@ def _table(outcome: Outcome, most_mw: int) -> _Table:
     for quarter, index in enumerate(outcome.index):
         t = quarter // situation.quarters_per_period
         cost, day_ahead = curves.eur_per_h[t], float(situation.day_ahead_prices[t])
-        spread = terms.intraday_spread_eur_per_mwh if trades else _PROHIBITIVE_EUR_PER_MWH
+        spread = terms.intraday_spread_eur_per_mwh if trades else NO_TRADING_SPREAD_EUR_PER_MWH
         prices = np.array([day_ahead, index if trades else day_ahead, spread])
         gaps = gaps_before(cost, situation.request_step)
         _fill(values[:, quarter], cost, gaps, curves.mw, curves.ticks_per_mw, prices, float(terms.activation_share))

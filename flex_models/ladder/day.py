@@ -8,13 +8,13 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend
+from flex_models.bidding.holding_costs import NO_TRADING_SPREAD_EUR_PER_MWH, at_least, biddable
 from flex_models.bidding.situation import Situation
 from flex_models.forecast.distribution import WEIGHTS, scenarios_of
 from flex_models.ladder.holdings import Holdings, Pricer, Slot
 from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import DIRECTIONS
 
-PROHIBITIVE_EUR_PER_MWH = 1e6  # as a spread: the site does not trade intraday
 _PAIR_WEIGHTS = np.outer(WEIGHTS, WEIGHTS).ravel()
 
 Holding = tuple[int, int]  # MW up and down
@@ -27,7 +27,7 @@ class LadderDay:
         rules, bidding = situation.rules, situation.site.bidding
         self.spread = situation.site.terms.intraday_spread_eur_per_mwh
         if not situation.trades("intraday"):
-            self.spread = 0.0 if cleared_mw is None else PROHIBITIVE_EUR_PER_MWH
+            self.spread = 0.0 if cleared_mw is None else NO_TRADING_SPREAD_EUR_PER_MWH
         self.expects_requests = situation.trades("balancing") and situation.has_energy_history
         self.bids_freely = rules.energy_bidding == "own_market" and self.expects_requests
         self._quarters_per_slot = min(bidding.intraday_minutes, rules.period_minutes) // 15
@@ -96,8 +96,7 @@ class LadderDay:
         """The cost for each award, given that more energy may be bid than was awarded."""
         if not self.bids_freely:
             return holdings.eur
-        backwards = self._biddable(holdings.eur)[::-1, ::-1]
-        free = np.minimum.accumulate(np.minimum.accumulate(backwards, axis=0), axis=1)[::-1, ::-1]
+        free = at_least(self._biddable(holdings.eur))
         return np.where(np.isfinite(holdings.eur), np.minimum(holdings.eur, free), np.inf)
 
     def best_holding(self, holdings: Holdings, awarded: Holding) -> Holding:
@@ -109,9 +108,7 @@ class LadderDay:
         return (awarded[0] + int(up), awarded[1] + int(down)) if more.min() < holdings.eur[awarded] - 0.01 else awarded
 
     def _biddable(self, eur: Floats) -> Floats:
-        mw = np.arange(len(eur))
-        barred = (mw > 0) & ((mw < self.situation.rules.min_bid_mw) | (mw > self.most_mw))
-        return np.where(barred[:, None] | barred, np.inf, eur)
+        return biddable(eur, self.situation.rules.min_bid_mw, self.most_mw)
 
     def blended(self, period: int, holding: Holding, shares: Floats, request_step: int) -> Floats:
         curves = self.situation.curves

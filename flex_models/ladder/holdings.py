@@ -14,7 +14,6 @@ from flex_models.bidding.blend import gaps_before
 from flex_models.bidding.situation import Situation
 from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.ladder.valuation import value_holdings
-from flex_models.market.rules import floor_to
 
 _ROUNDS = 2
 _CANDIDATE_LEVELS = np.linspace(0.01, 0.97, 33)
@@ -52,6 +51,7 @@ class Pricer:
     ) -> None:
         """`energy` has a forecast per direction; without one, no request is expected."""
         self._situation, self._energy, self._spread = situation, energy, spread
+        self._valid = situation.rules.energy_prices
         self._mw = np.indices((most_mw + 1, most_mw + 1)).astype(float)
 
     def best(self, slots: Sequence[Slot]) -> Holdings:
@@ -104,11 +104,6 @@ class Pricer:
                 result[1, number] += chance * prices + (forecast.mean_excess(quarter, prices) if as_cleared else 0)
             result[:, number] /= len(slot.quarters)
         return result * self._situation.site.terms.activation_share
-
-    def _valid(self, prices: Floats) -> Floats:
-        rules = self._situation.rules
-        limit, tick = floor_to(rules.energy_price_limit, rules.balancing_price_tick), rules.balancing_price_tick
-        return (np.ceil(prices.clip(-limit, limit) / tick - 1e-6) * tick).round(6) + 0.0
 
     def _valued(self, slots: Sequence[Slot], shares: Floats, revenues: Floats, prices: Floats) -> Holdings:
         curves, values = self._situation.curves, np.empty((len(slots), 3, *self._mw.shape[1:]))

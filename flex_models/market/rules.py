@@ -73,10 +73,14 @@ class Rules(Model):
         """A capacity bid wins if it is strictly below this."""
         return np.where((marginal_prices == 0) & self.zero_bid_wins_tie, self.balancing_price_tick / 2, marginal_prices)
 
+    def energy_prices(self, eur_per_mwh: Floats) -> Floats:
+        """The nearest valid energy bids that are not below `eur_per_mwh`, limits allowing."""
+        tick = self.balancing_price_tick
+        limit = floor_to(self.energy_price_limit, tick)
+        return (np.ceil(eur_per_mwh.clip(-limit, limit) / tick - 1e-6) * tick).round(6) + 0.0
+
     def energy_price(self, eur_per_mwh: float) -> float:
-        """The nearest valid energy bid that is not below `eur_per_mwh`, limits allowing."""
-        limited = min(max(eur_per_mwh, -self.energy_price_limit), self.energy_price_limit)
-        return ceil_to(limited, self.balancing_price_tick)
+        return float(self.energy_prices(np.array(eur_per_mwh)))
 
 
 _CHANGES: dict[date, dict[str, Any]] = {
@@ -132,7 +136,3 @@ def market_rules(day: date) -> Rules:
 
 def floor_to(value: float, tick: float) -> float:
     return round(math.floor(value / tick + 1e-6) * tick, 6) + 0.0
-
-
-def ceil_to(value: float, tick: float) -> float:
-    return 0.0 - floor_to(-value, tick)
