@@ -13,7 +13,8 @@ from benchmarks.measure import filled_home, require_shared
 from flex_dagster.home import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import PARTS
-from flex_models.evaluation.backtest import BASELINE, backtest_days
+from flex_models.evaluation.backtest import backtest_days
+from flex_models.evaluation.contenders import BASELINE
 from flex_models.ladder import strategy
 from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import days_between

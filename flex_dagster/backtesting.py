@@ -13,9 +13,9 @@ from flex_dagster import clock
 from flex_dagster.home import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import Backtest
-from flex_dagster.workers import cluster_workers, local_workers
+from flex_dagster.workers import cluster_workers, local_workers, replay_days
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.backtest import BASELINE, CONTENDERS, backtest_days
+from flex_models.evaluation.contenders import BASELINE, CONTENDERS
 from flex_models.market.calendar import days_between
 from flex_models.site import Site
 
@@ -60,7 +60,7 @@ def run_backtest(
         while True:
             for task in islice(tasks, workers + 1 - len(running)):  # a few at a time, so that memory stays flat
                 table, _ = observations.for_days(home.database, task[0], task[-1])
-                running.add(executor.submit(backtest_days, site, table, {day: work[day] for day in task}, strict))
+                running.add(executor.submit(replay_days, site, table, {day: work[day] for day in task}, strict))
             if not running:
                 return backtest
             ended, running = wait(running, return_when=FIRST_COMPLETED)

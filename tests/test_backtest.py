@@ -15,7 +15,8 @@ from flex_dagster.store import results
 from flex_dagster.store.backtests import PARTS
 from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Tender
-from flex_models.evaluation.backtest import CONTENDERS, backtest_days, bids_id
+from flex_models.evaluation.backtest import backtest_days, bids_id
+from flex_models.evaluation.contenders import CONTENDERS
 from flex_models.evaluation.intervals import saving_interval
 from flex_models.evaluation.settlement import Settlement
 from flex_models.evaluation.study import typical_weeks

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from flex_dagster.reports.backtest_summary import Summary, binned, percent
 from flex_dagster.reports.plots import COLOURS, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
-from flex_models.evaluation.backtest import BASELINE
+from flex_models.evaluation.contenders import BASELINE
 from flex_models.site import Site
 
 _COLOUR = dict(

@@ -9,7 +9,7 @@ import pandas as pd
 from flex_dagster.reports.tables import COST_PARTS, Table, eur
 from flex_dagster.store.backtests import PARTS, Backtest
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.backtest import BASELINE
+from flex_models.evaluation.contenders import BASELINE
 from flex_models.evaluation.intervals import saving_interval
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}

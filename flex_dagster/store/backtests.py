@@ -12,7 +12,7 @@ import pandas as pd
 from flex_dagster.atomic import draft_of
 from flex_dagster.store.database import Database
 from flex_models.bidding.bids import Costs
-from flex_models.evaluation.backtest import DayResult
+from flex_models.evaluation.contenders import DayResult
 
 PARTS = tuple(Costs.model_fields)
 

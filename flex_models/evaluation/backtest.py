@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -13,41 +12,16 @@ from flex_models.bidding.bids import Orders, Plan, Tender
 from flex_models.bidding.situation import Situation
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.contenders import CONTENDERS, DayResult
 from flex_models.evaluation.hindsight import hindsight_plan
 from flex_models.evaluation.scores import forecast_scores
 from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.history import History, Known
 from flex_models.market.rules import GATES, Gate
-from flex_models.settings import MARKETS, Market
-from flex_models.site import Site, StrategyName
+from flex_models.site import Site
 from flex_models.strategies import strategy_for, with_strategy
 from flex_models.threads import one_thread
-
-BASELINE, HINDSIGHT = "day-ahead-only", "hindsight"
-
-# Each contender's strategy (None: it knows the outcome), and the markets that it may use.
-CONTENDERS: dict[str, tuple[StrategyName | None, tuple[Market, ...]]] = {
-    BASELINE: (None, ()),
-    "paper-intraday": ("paper", ("intraday",)),
-    "paper-balancing": ("paper", ("balancing",)),
-    "paper": ("paper", MARKETS),
-    "ladder": ("ladder", MARKETS),
-    HINDSIGHT: (None, MARKETS),
-}
-
-
-@dataclass(frozen=True)
-class DayResult:
-    day: date
-    strategy: str
-    failure: str | None = None
-    ledger: list[dict[str, Any]] = field(default_factory=list)
-    tender: list[dict[str, Any]] = field(default_factory=list)  # each bid, and whether it won
-    expected_saving_eur: float | None = None  # at the tender
-    bids_id: str | None = None
-    scores: list[dict[str, Any]] = field(default_factory=list)  # of the morning's forecasts
-    warnings: list[str] = field(default_factory=list)
 
 
 def backtest_days(
