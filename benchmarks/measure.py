@@ -1,6 +1,7 @@
 """Timing and reporting for the benchmarks. Speeds are ratios to a baseline from the same run."""
 
 import contextlib
+import itertools
 import os
 import resource
 import statistics
@@ -38,13 +39,17 @@ def flexbid(home, *arguments, cores=None):
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = psutil.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, allowed), **quiet)
-    peak = 0
-    while True:
+    peak, family = 0, [process]
+    for sample in itertools.count():
         with contextlib.suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        with contextlib.suppress(psutil.TimeoutExpired):
-            assert process.wait(0.1) == 0, f"{command} failed"
-            return time.perf_counter() - started, peak / 1e6
+            if sample % 10 == 0:  # seldom, as this search takes time from a run that uses every core
+                family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        if process.poll() is not None:
+            break
+        time.sleep(0.1)
+    assert process.returncode == 0, f"{command} failed"
+    return time.perf_counter() - started, peak / 1e6
 
 
 def filled_home(folder, window):
