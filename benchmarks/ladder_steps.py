@@ -1,4 +1,4 @@
-"""What each part of the ladder adds: its saving with that part taken out, on every eighth day of each window."""
+"""The ladder's saving with one part taken out, or with one price known, on every eighth day of each window."""
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -9,6 +9,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.foresight import FORESIGHTS
 from benchmarks.measure import filled_home, require_shared
 from flex_dagster.home import Home
 from flex_dagster.store import observations
@@ -18,6 +19,7 @@ from flex_models.evaluation.contenders import BASELINE
 from flex_models.ladder import strategy
 from flex_models.ladder.outlook import Outlook
 from flex_models.market.calendar import days_between
+from flex_models.market.history import History
 from flex_models.paper.strategy import PaperStrategy
 
 WINDOWS = {
@@ -36,17 +38,22 @@ VARIANTS = {
     "with naive forecasts": ("ladder", {}, {}),
     "with one capacity bid": ("ladder", {}, {"max_bids_per_product": 1}),
     "with energy priced at the tender": ("ladder", {}, {"energy_bidding": "with_tender"}),
+    **{variant: ("ladder", {}, {}) for variant in FORESIGHTS},
+    "hindsight": ("hindsight", {}, {}),
     "intraday alone, by the paper": ("paper-intraday", {}, {}),
     "intraday alone, hourly on the real curve": ("ladder", {"markets": ("intraday",), "intraday_minutes": 60}, {}),
 }
 
 
 def cost_eur(site, table, days, variant):
+    """The cost, and the cost without the spread's luck, which would drown small differences."""
     name, bidding, rules = VARIANTS[variant]
     site = site.with_bidding(**bidding).model_copy(update={"rules": rules})
     with ExitStack() as patches:
         if variant == "with naive forecasts":
             patches.enter_context(mock.patch.object(strategy, "Outlook", partial(Outlook, use_models=False)))
+        if variant in FORESIGHTS:
+            patches.enter_context(mock.patch.object(strategy, "Outlook", partial(FORESIGHTS[variant], History(table))))
         if variant == "with the paper's tender":
             patches.enter_context(
                 mock.patch.object(
@@ -55,7 +62,14 @@ def cost_eur(site, table, days, variant):
             )
         results = backtest_days(site, table, {day: [name] for day in days}, strict=False)
     assert not any(result.failure for result in results)
-    return sum(row[f"{part}_eur"] for result in results for row in result.ledger for part in PARTS)
+    rows = [row for result in results for row in result.ledger]
+    eur = sum(row[f"{part}_eur"] for row in rows for part in PARTS)
+    return eur, eur - sum(row["spread_on_position_eur"] for row in rows)
+
+
+def saving(costs, variant):
+    (baseline_eur, baseline_net_eur), (_, net_eur) = costs[BASELINE].result(), costs[variant].result()
+    return (baseline_net_eur - net_eur) / baseline_eur
 
 
 if __name__ == "__main__":
@@ -76,5 +90,5 @@ if __name__ == "__main__":
     for variant in list(VARIANTS)[1:]:
         print(
             f"{variant:<44}",
-            *(f"{1 - cost[variant].result() / cost[BASELINE].result():7.1%}" for cost in costs.values()),
+            *(f"{saving(cost, variant):7.1%}" for cost in costs.values()),
         )
