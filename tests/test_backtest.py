@@ -1,5 +1,6 @@
 from datetime import date, time, timedelta
 from pathlib import Path
+from types import SimpleNamespace
 
 import dagster as dg
 import numpy as np
@@ -10,6 +11,7 @@ from distributed import LocalCluster
 from flex_dagster.backtesting import run_backtest
 from flex_dagster.definitions import definitions
 from flex_dagster.home import site_template
+from flex_dagster.reports.backtest_summary import Summary
 from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
 from flex_dagster.store.backtests import PARTS
@@ -17,7 +19,7 @@ from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Tender
 from flex_models.evaluation.backtest import backtest_days, bids_id
 from flex_models.evaluation.contenders import CONTENDERS
-from flex_models.evaluation.intervals import saving_interval
+from flex_models.evaluation.intervals import share_interval
 from flex_models.evaluation.settlement import Settlement
 from flex_models.evaluation.study import typical_weeks
 from flex_models.market.calendar import berlin_time, days_between
@@ -173,11 +175,27 @@ def test_hindsight_is_a_bound_and_the_energy_balances_close(day):
 
 def test_the_interval_holds_the_saving_and_narrows_with_more_days():
     saving = np.random.default_rng(0).normal(20, 30, 700)
-    short, long = (saving_interval(saving[:days], np.full(days, 100.0)) for days in (70, 700))
+    short, long = (share_interval(saving[:days], np.full(days, 100.0)) for days in (70, 700))
     assert long[0] < saving.mean() / 100 < long[1]
     assert long[1] - long[0] == pytest.approx(2 * 1.96 * 0.3 / 700**0.5, rel=0.25)
     assert short[1] - short[0] > 2 * (long[1] - long[0])
-    assert saving_interval(saving[:10], np.full(10, 100.0)) is None
+    assert share_interval(saving[:10], np.full(10, 100.0)) is None
+
+
+def test_bids_that_win_and_lose_together_leave_the_acceptance_gap_unsure():
+    def gap_interval(won):
+        days = pd.date_range("2024-01-01", periods=140)
+        summary = Summary.__new__(Summary)
+        summary.daily = pd.DataFrame({"day": days, "strategy": "day-ahead-only"})
+        bids = pd.DataFrame({"day": days.repeat(10), "strategy": "ladder", "predicted": 0.5, "real": won, "count": 1})
+        summary.backtest = SimpleNamespace(acceptance=lambda: bids)
+        (band,) = summary.acceptance.to_dict("records")
+        assert (band["band"], band["count"], band["real"]) == ("middling", 1400, 0.5)
+        return band["gap_interval"]
+
+    assert gap_interval(np.arange(1400) % 2) == (0, 0)
+    low, high = gap_interval(np.arange(1400) // 140 % 2)
+    assert low < -0.1 < 0.1 < high
 
 
 def test_typical_weeks_are_the_middle_of_each_group():

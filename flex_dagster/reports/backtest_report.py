@@ -4,14 +4,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from flex_dagster.reports.backtest_summary import Summary, binned, percent
-from flex_dagster.reports.plots import COLOURS, Plot, report_page
+from flex_dagster.reports.plots import BLUE, GREEN, GREY, ORANGE, SKY, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.site import Site
 
-_COLOUR = dict(
-    zip(("ladder", "paper", "paper-balancing", "-", "paper-intraday", "--", "hindsight"), COLOURS, strict=True)
-)
+_COLOUR = {"ladder": BLUE, "paper": ORANGE, "paper-balancing": GREEN, "paper-intraday": SKY, "hindsight": GREY}
 _MARKETS = {
     "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday"],
     "aFRR capacity": ["afrr_capacity"],

@@ -10,7 +10,7 @@ from flex_dagster.reports.tables import COST_PARTS, Table, eur
 from flex_dagster.store.backtests import PARTS, Backtest
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import BASELINE
-from flex_models.evaluation.intervals import saving_interval
+from flex_models.evaluation.intervals import share_interval
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
 _MOST_WARNINGS = 12
@@ -18,6 +18,10 @@ _MOST_WARNINGS = 12
 
 def percent(share: float | None) -> str:
     return "" if share is None or np.isnan(share) else f"{share:.1%}"
+
+
+def _interval(shares: tuple[float, float] | None) -> str:
+    return " to ".join(map(percent, shares or ()))
 
 
 class Summary:
@@ -47,14 +51,21 @@ class Summary:
                 **{part: days[part].sum() for part in (*PARTS, "spread_on_position")},
                 "saving": saving.sum(),
                 "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
-                "saving_share_interval": saving_interval(saving, baseline),
+                "saving_share_interval": share_interval(saving, baseline),
                 "expected_saving": days["expected_saving"].sum() if days["expected_saving"].notna().any() else None,
             }
         return totals
 
     @cached_property
     def acceptance(self) -> pd.DataFrame:
-        return binned(self.backtest.acceptance(), CHANCE_BANDS)
+        """Bids of neighbouring days win and lose together, so the gap is far less sure than their number suggests."""
+        bids = self.backtest.acceptance()
+        bids = bids.assign(band=_band(bids, CHANCE_BANDS), gap=bids["real"] - bids["predicted"])
+        days, intervals = self.of(BASELINE)["day"], []
+        for _, same in bids.groupby(["strategy", "band"], observed=True):
+            daily = same.groupby("day")[["gap", "count"]].sum().reindex(days, fill_value=0)
+            intervals.append(share_interval(daily["gap"].to_numpy(), daily["count"].to_numpy()))
+        return binned(bids, CHANCE_BANDS).assign(gap_interval=pd.Series(intervals, dtype=object))
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -85,7 +96,7 @@ class Summary:
                 eur(total["realised_cost"]),
                 eur(total["saving"]),
                 percent(total["saving_share"]),
-                " - ".join(map(percent, total["saving_share_interval"] or ())) if name != BASELINE else "",
+                _interval(total["saving_share_interval"]) if name != BASELINE else "",
                 "" if total["expected_saving"] is None else eur(total["expected_saving"]),
             )
             for name, total in self.totals.items()
@@ -103,7 +114,7 @@ class Summary:
         ]
         note = (
             "A revenue is negative. The last column is part of day-ahead plus intraday: what the gap between the two "
-            "prices happened to cost on the day-ahead position."
+            "prices happened to cost on the day-ahead position. Its difference from the baseline's is luck."
         )
         return Table("Cost by market, EUR", ("Strategy", *COST_PARTS.values(), "Of which spread"), rows, note)
 
@@ -137,10 +148,18 @@ class Summary:
 
     def acceptance_table(self) -> Table:
         rows = [
-            (band["strategy"], band["band"], f"{band['count']:,}", percent(band["predicted"]), percent(band["real"]))
-            for band in self.acceptance.to_dict("records")
+            (
+                b["strategy"],
+                b["band"],
+                f"{b['count']:,}",
+                percent(b["predicted"]),
+                percent(b["real"]),
+                _interval(b["gap_interval"]),
+            )
+            for b in self.acceptance.to_dict("records")
         ]
-        return Table("Acceptance of capacity bids", ("Strategy", "Chance", "Bids", "Predicted", "Real"), rows)
+        columns = ("Strategy", "Chance", "Bids", "Predicted", "Real", "Real less predicted, 95 % interval")
+        return Table("Acceptance of capacity bids", columns, rows)
 
     def left_out_table(self) -> Table:
         return Table(
@@ -150,7 +169,10 @@ class Summary:
 
 def binned(outcomes: pd.DataFrame, upper_edges: dict[str, float]) -> pd.DataFrame:
     """Mean predicted and real rates, per strategy and band of the prediction."""
-    band = pd.cut(outcomes["predicted"], [-1, *upper_edges.values()], labels=list(upper_edges)).rename("band")
     weighted = outcomes[["predicted", "real"]].mul(outcomes["count"], axis=0).assign(count=outcomes["count"])
-    sums = weighted.groupby([outcomes["strategy"], band], observed=True).sum()
+    sums = weighted.groupby([outcomes["strategy"], _band(outcomes, upper_edges)], observed=True).sum()
     return sums.assign(predicted=sums["predicted"] / sums["count"], real=sums["real"] / sums["count"]).reset_index()
+
+
+def _band(outcomes: pd.DataFrame, upper_edges: dict[str, float]) -> pd.Series:
+    return pd.cut(outcomes["predicted"], [-1, *upper_edges.values()], labels=list(upper_edges)).rename("band")

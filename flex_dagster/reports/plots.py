@@ -12,6 +12,7 @@ from flex_dagster.reports.tables import Table
 
 # Okabe and Ito's colours, which stay apart with colour blindness.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#777777")
+BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = COLOURS
 
 
 @dataclass(frozen=True)

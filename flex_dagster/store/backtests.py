@@ -102,9 +102,9 @@ class Backtest:
     def acceptance(self) -> pd.DataFrame:
         """Each capacity bid's predicted chance, and whether it won."""
         return self._query(f"""
-            SELECT strategy, (bid->>'acceptance_probability')::DOUBLE AS predicted,
+            SELECT day, strategy, (bid->>'acceptance_probability')::DOUBLE AS predicted,
                 (bid->>'won')::BOOLEAN::DOUBLE AS real, 1 AS count
-            FROM (SELECT strategy, unnest(tender::JSON[]) AS bid FROM backtest_days WHERE {_COMPARABLE})""")
+            FROM (SELECT day, strategy, unnest(tender::JSON[]) AS bid FROM backtest_days WHERE {_COMPARABLE})""")
 
     def requests(self) -> pd.DataFrame:
         """Energy bids' predicted and real shares of the time, in hours at each predicted per cent."""

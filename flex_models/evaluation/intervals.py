@@ -1,4 +1,4 @@
-"""How sure a saving is."""
+"""How sure a share is, such as a saving or a rate of acceptance."""
 
 import numpy as np
 
@@ -8,18 +8,18 @@ _BLOCK_DAYS = 7
 _RESAMPLES = 2000
 
 
-def saving_interval(saving_eur: Floats, baseline_eur: Floats) -> tuple[float, float] | None:
-    """The 95 % interval of the saving's share, by a seeded bootstrap of whole weeks, as days resemble their neighbours.
+def share_interval(parts: Floats, wholes: Floats) -> tuple[float, float] | None:
+    """From values per day: the 95 % interval, by a seeded bootstrap of whole weeks, as days resemble their neighbours.
 
-    None for under three weeks, or a baseline that is no cost.
+    None for under three weeks, or where the whole may not be positive.
     """
-    days = len(saving_eur)
+    days = len(parts)
     if days < 3 * _BLOCK_DAYS:
         return None
     starts = np.random.default_rng(0).integers(days, size=(_RESAMPLES, -(-days // _BLOCK_DAYS), 1))
     picks = ((starts + np.arange(_BLOCK_DAYS)) % days).reshape(_RESAMPLES, -1)[:, :days]
-    baselines = baseline_eur[picks].sum(axis=1)
-    if baselines.min() <= 0:
+    totals = wholes[picks].sum(axis=1)
+    if totals.min() <= 0:
         return None
-    low, high = np.quantile(saving_eur[picks].sum(axis=1) / baselines, (0.025, 0.975))
+    low, high = np.quantile(parts[picks].sum(axis=1) / totals, (0.025, 0.975))
     return float(low), float(high)
