@@ -1,6 +1,6 @@
 """The base of everything that is read from a user's file or stored as a document."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -22,10 +22,27 @@ M = TypeVar("M", bound=Model)
 def validate(model: type[M], content: Any, file_name: str) -> M:
     """Build `model` from a parsed file, or raise one error that names the place of each mistake."""
     try:
-        return model.model_validate(content)
+        built = model.model_validate(content)
     except ValidationError as error:
         mistakes = [_describe(mistake, content) for mistake in error.errors()[:_MOST_MISTAKES_SHOWN]]
         raise FlexbidError(f"{file_name}: " + "; ".join(mistakes)) from None
+    for path in _truths_taken_as_numbers(content, built):
+        raise FlexbidError(f"{file_name}: {_place(path, content)}: a number is needed, not true or false")
+    return built
+
+
+def _truths_taken_as_numbers(
+    given: Any, built: Any, path: tuple[int | str, ...] = ()
+) -> Iterator[tuple[int | str, ...]]:
+    """Pydantic reads `true` as 1."""
+    if isinstance(given, bool) and type(built) in (int, float):
+        yield path
+    elif isinstance(given, dict) and isinstance(built, BaseModel):
+        for key, value in given.items():
+            yield from _truths_taken_as_numbers(value, getattr(built, key, None), (*path, key))
+    elif isinstance(given, list) and isinstance(built, tuple):
+        for number, (value, item) in enumerate(zip(given, built, strict=False)):
+            yield from _truths_taken_as_numbers(value, item, (*path, number))
 
 
 def _describe(mistake: Mapping[str, Any], content: Any) -> str:

@@ -41,6 +41,7 @@ def test_a_part_load_curve_of_ones_own():
         ('kind = "boiler"', "unit X, key heat_mw: is missing"),
         ('kind = "boiler"\nheat_mw = 2\nefficency = 0.9', "unit X, key efficency: unknown key"),
         ('kind = "boiler"\nheat_mw = 2\nefficiency = 90', r"unit X, key efficiency: .* \(found 90\)"),
+        ('kind = "boiler"\nheat_mw = true', "unit X, key heat_mw: a number is needed"),
         ('kind = "turbine"', "unit X: key kind: must be chp, boiler"),
         ("points = [{ heat = 0 }, { steam = 1 }]", r"unit X, key points\[1\].steam: unknown key"),
         ('kind = "boiler"\nheat_mw = 2\npart_load = [{load = 1, input = 1}, {load = 0.5, input = 0.5}]', "must rise"),
