@@ -149,6 +149,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(text, option, answer, res
         ("time,heat MW\n2025-06-02T10:00Z,4700", "4700 is not plausible for heat_demand_mw"),
         ("time,heat MW\n2025-06-02T10:07Z,1", "does not start a quarter hour"),
         ("time,haet_demand_mw\n2025-06-02T10:00Z,1", "'haet_demand_mw', is no series"),
+        ("time,heat MW\n# a note\n2025-06-02T10:00Z,1\n#REF!,2", "line 4.*'#REF!' is not a date"),
         ("time,heat MW\n", "holds no results"),
     ],
 )

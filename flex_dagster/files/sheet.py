@@ -25,6 +25,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 _HEADER_WITHIN_ROWS = 40
 _DELIMITERS = ";\t,|"
 _TOTAL = re.compile(r"(sum|summe|total|gesamt|grand total|mittel|durchschnitt|average|mean|min|max|ergebnis|∑|Σ)", re.I)
+_COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)")  # not one of Excel's errors, such as #REF!
 _UNIT = re.compile(r"[^\d]*\b([kMG]Wh?|EUR)\b[^\d]*", re.I)
 
 
@@ -126,7 +127,7 @@ def _sheet(
     for line, raw in rows:
         row = [sys.intern(cell.strip()) if isinstance(cell, str) else cell for cell in raw]
         first = next((cell for cell in row if cell != ""), "")
-        if first == "" or row[:width] == header or str(first).startswith("#"):
+        if first == "" or row[:width] == header or _COMMENT.match(str(first)):
             continue
         if any(cell != "" for cell in row[width:]):
             raise FlexbidError(
