@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
+from unittest import mock
 
 import duckdb
 import pandas as pd
@@ -10,7 +11,7 @@ from flex_dagster.store import database, observations
 from flex_models.errors import FlexbidError
 from flex_models.market.history import History
 from flex_models.market.series import DAY_AHEAD
-from tests.homes import DAY, attempt, eve, fill, flexbid, stored_rows
+from tests.homes import DAY, attempt, eve, fill, flexbid, make_home, stored_rows
 
 
 def prices(*values, minutes=60):
@@ -79,6 +80,13 @@ def test_a_bad_file_is_named_and_nothing_is_stored(empty_home, tmp_path, rows, c
     before = stored_rows(empty_home)
     assert pd.Series([attempt("import", good, bad, home=empty_home).error]).str.contains(f"bad.csv.*{cause}").all()
     assert stored_rows(empty_home) == before
+
+
+def test_a_store_is_made_on_a_file_system_with_no_hard_links(tmp_path):
+    with mock.patch("os.link", side_effect=PermissionError):
+        home = make_home(tmp_path)
+    fill(home, prices(50.0))
+    assert first_price(home, None) == 50
 
 
 def test_a_store_from_a_newer_release_is_refused_untouched(empty_home):

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -107,8 +107,11 @@ class Database:
                 _migrate(connection, 0)
             if Path(f"{draft}.wal").exists():
                 raise StoreError(f"{self.path} could not be written: is the disk full?")
-            with suppress(FileExistsError):  # another process was quicker
-                os.link(draft, self.path)
+            try:
+                os.link(draft, self.path)  # unlike a rename, it never replaces the store of a quicker process
+            except OSError:
+                if not self.path.exists():  # a file system with no hard links
+                    draft.rename(self.path)
 
 
 def _migrate(connection: Connection, version: int) -> None:
