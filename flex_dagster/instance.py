@@ -21,6 +21,8 @@ _SETTINGS = """\
 # Written by flexbid when it is missing; your changes are kept.
 telemetry:
   enabled: false
+python_logs:
+  python_log_level: INFO
 concurrency:
   runs:
     # A live run never waits. Backfills run one batch at a time, and after any live run in the queue.

@@ -200,5 +200,6 @@ def test_the_real_daemon_ticks_and_ends_with_bid_files(tmp_path, webhook):
             assert "aFRR tender" in requests.get(f"{pages}/bids/{day}/day.html", timeout=30).text
             assert requests.get(f"{pages}/site.toml", timeout=30).status_code == 404
             assert requests.get(f"http://127.0.0.1:{port}/server_info", timeout=30).ok
+            assert "already runs" in attempt("ui", "--port", port + 2, home=home).error
         finally:
             ui.terminate()

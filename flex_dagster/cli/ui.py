@@ -7,13 +7,16 @@ import sys
 import sysconfig
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
+
+if TYPE_CHECKING:
+    from flex_dagster.home import Home
 
 _STOP_WAIT_S = 20
 _WORKSPACE = (
@@ -29,13 +32,25 @@ def ui(
     home: HomeOption = None,
 ) -> None:
     """Start Dagster's web UI, and the daemon that runs the schedules."""
-    from flex_dagster.atomic import write_atomically
+    from filelock import FileLock, Timeout
+
     from flex_dagster.home import Home
-    from flex_dagster.instance import close_orphaned_runs, environment
-    from flex_dagster.page_server import serve_pages
 
     site_home = Home.open(Home.locate_or_demo(home).path)
     site_home.site()
+    try:
+        # A second daemon would take the first one's runs for dead.
+        with FileLock(site_home.path / ".ui.lock", timeout=0):
+            _serve(site_home, host, port)
+    except Timeout:
+        raise FlexbidError(f"`flexbid ui` already runs on {site_home.path}") from None
+
+
+def _serve(site_home: "Home", host: str, port: int) -> None:
+    from flex_dagster.atomic import write_atomically
+    from flex_dagster.instance import close_orphaned_runs, environment
+    from flex_dagster.page_server import serve_pages
+
     _require_free(host, port)
     close_orphaned_runs(site_home)
     variables, workspace = environment(site_home), site_home.dagster_folder / "workspace.yaml"
