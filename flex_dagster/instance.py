@@ -21,6 +21,8 @@ _SETTINGS = """\
 # Written by flexbid when it is missing; your changes are kept.
 telemetry:
   enabled: false
+nux:  # Dagster's newsletter dialog, which would cover the first page
+  enabled: false
 python_logs:
   python_log_level: INFO
 concurrency:

@@ -61,7 +61,8 @@ def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
     log(f"Running the {gate} job for {day} ...")
     started = time.monotonic()
     checks = run_job(home, gate.replace("-", "_"), day, **options)
-    log(f"  done in {time.monotonic() - started:.0f} s; checks passed: {', '.join(checks) or 'none'}")
+    passed = f"; checks passed: {', '.join(checks)}" if checks else ""
+    log(f"  done in {time.monotonic() - started:.0f} s{passed}")
 
 
 def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:

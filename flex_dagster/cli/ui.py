@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from flex_dagster.home import Home
 
 _STOP_WAIT_S = 20
+# The daemon renews its code server each minute, and the old one would warn that it is "shutting down".
+_LOG_LEVELS = ["--log-level", "warning", "--code-server-log-level", "error"]
 _WORKSPACE = (
     "load_from:\n  - python_module:\n      module_name: flex_dagster.definitions\n      location_name: flexbid\n"
 )
@@ -64,14 +66,7 @@ def _serve(site_home: "Home", host: str, port: int) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     programs = {
         name: subprocess.Popen(
-            [
-                Path(sysconfig.get_path("scripts"), program),
-                *arguments,
-                "--workspace",
-                str(workspace),
-                "--log-level",
-                "warning",
-            ],
+            [Path(sysconfig.get_path("scripts"), program), *arguments, "--workspace", str(workspace), *_LOG_LEVELS],
             env=variables,
             cwd=site_home.path,
             stdout=sys.stderr,
