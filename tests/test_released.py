@@ -24,7 +24,8 @@ def test_a_released_home_opens_whole_and_goes_on_bidding(version, tmp_path, set_
         archive.extractall(tmp_path)
     home, then = Home(tmp_path), json.loads((tmp_path / "shown.json").read_text())
 
-    assert all(stored_rows(home)[table][0] >= count for table, count in then["rows"].items())
+    rows = stored_rows(home)
+    assert all(rows[table][0] >= count for table, count in then["rows"].items())
     assert flexbid("series", "day_ahead_eur_per_mwh", "--from", DAY, "--to", DAY, home=home).out == then["prices"]
     assert as_far_as(flexbid("bids", DAY, "--json", home=home).json, then["bids"]) == then["bids"]
 

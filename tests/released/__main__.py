@@ -1,11 +1,11 @@
 import json
-import os
 import tempfile
 import zipfile
 from datetime import timedelta
 from pathlib import Path
 from unittest import mock
 
+import tests.conftest  # noqa: F401  (keeps the live runs from real services and the webhook)
 from flex_dagster.home import site_template
 from flex_dagster.store.schema import MIGRATIONS
 from tests.homes import DAY, eve, fill, flexbid, make_home, market, stored_rows
@@ -35,7 +35,6 @@ def record(home):
 
 
 if __name__ == "__main__":
-    os.environ["FLEXBID_OFFLINE"] = "1"
     path = Path(__file__).with_name(f"{len(MIGRATIONS)}.zip")
     with tempfile.TemporaryDirectory() as folder:
         home = make_home(Path(folder), text=site_template())
