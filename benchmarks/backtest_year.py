@@ -9,7 +9,7 @@ from benchmarks.measure import filled_home, finish, flexbid, report, require_sha
 from benchmarks.solve_day import highs_seconds
 from flex_dagster.home import Home
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History
 
 FIRST, LAST = date(2019, 8, 1), date(2020, 7, 31)
@@ -24,7 +24,7 @@ def backtest(filled, strategy, cores, last=LAST):
 def highs_year_seconds(home):
     history = History(observations.for_days(home.database, FIRST, LAST)[0])
     days = [FIRST + timedelta(offset) for offset in range(15, 366, 61)]
-    curves = [Situation(home.site(), history.known(day, None)).curves for day in days]
+    curves = [DayInputs(home.site(), history.known(day, None)).curves for day in days]
     return 366 * sum(highs_seconds(day, every=67, heuristics=True) for day in curves) / len(days)
 
 

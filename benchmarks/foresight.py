@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from flex_models.forecast.distribution import WEIGHTS, Distribution
-from flex_models.ladder.outlook import Outlook
+from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
 
 _BELOW_EUR = np.linspace(0.05, 0, len(WEIGHTS))  # a bid must lie strictly below the price, so leave it room
@@ -15,10 +15,10 @@ def certain(prices, exists):
     return Distribution(np.where(exists, prices, 0.05)[:, None] - _BELOW_EUR, exists.astype(float))
 
 
-class Foresight(Outlook):
-    def __init__(self, history, situation, cleared=False):
-        super().__init__(situation, cleared)
-        self.real = history.known(situation.day, None)
+class Foresight(PriceForecasts):
+    def __init__(self, history, inputs, cleared=False):
+        super().__init__(inputs, cleared)
+        self.real = history.known(inputs.day, None)
 
 
 class KnowsDayAhead(Foresight):

@@ -17,7 +17,7 @@ from flex_dagster.store.backtests import PARTS
 from flex_models.evaluation.backtest import backtest_days
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.ladder import strategy
-from flex_models.ladder.outlook import Outlook
+from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.calendar import days_between
 from flex_models.market.history import History
 from flex_models.paper.strategy import PaperStrategy
@@ -51,14 +51,16 @@ def cost_eur(site, table, days, variant):
     site = site.with_bidding(**bidding).model_copy(update={"rules": rules})
     with ExitStack() as patches:
         if variant == "with naive forecasts":
-            patches.enter_context(mock.patch.object(strategy, "Outlook", partial(Outlook, use_models=False)))
+            patches.enter_context(
+                mock.patch.object(strategy, "PriceForecasts", partial(PriceForecasts, use_models=False))
+            )
         if variant in FORESIGHTS:
-            patches.enter_context(mock.patch.object(strategy, "Outlook", partial(FORESIGHTS[variant], History(table))))
+            patches.enter_context(
+                mock.patch.object(strategy, "PriceForecasts", partial(FORESIGHTS[variant], History(table)))
+            )
         if variant == "with the paper's tender":
             patches.enter_context(
-                mock.patch.object(
-                    strategy.LadderStrategy, "tender", lambda self: PaperStrategy(self.situation).tender()
-                )
+                mock.patch.object(strategy.LadderStrategy, "tender", lambda self: PaperStrategy(self.inputs).tender())
             )
         results = backtest_days(site, table, {day: [name] for day in days}, strict=False)
     assert not any(result.failure for result in results)

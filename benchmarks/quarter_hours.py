@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.measure import SHARED, filled_home, finish, flexbid, report, require_shared, seconds
 from flex_dagster.home import Home
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History
 from flex_models.plant import curves
 from flex_models.strategies import strategy_for
@@ -23,7 +23,7 @@ def tender_seconds(home, day):
 
     def tender():
         curves._gas_curve.cache_clear()
-        strategy_for(Situation(site, history.known(day, site.rules_on(day).start(day, "balancing")))).tender()
+        strategy_for(DayInputs(site, history.known(day, site.rules_on(day).start(day, "balancing")))).tender()
 
     return seconds(tender, repeats=5)
 

@@ -15,7 +15,7 @@ from flex_dagster.site_file import SiteFile
 from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
@@ -82,7 +82,7 @@ def _sources(home: Home, site: SiteFile) -> Iterator[Finding]:
 def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
     day = clock.tomorrow()
     known = History(observations.for_days(home.database, day, day)[0]).known(day, clock.now())
-    tender = strategy_for(Situation(with_strategy(site, None).with_bidding(solver="exact"), known)).tender()
+    tender = strategy_for(DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known)).tender()
     yield Finding("Bids", "ok", f"a trial tender for {day}, from what is stored now, has {len(tender.bids)} bids")
     yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)
 

@@ -3,7 +3,7 @@
 from typing import Protocol, TypeVar
 
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.paper.strategy import PaperStrategy
 from flex_models.site import Site, StrategyName
@@ -14,7 +14,7 @@ S = TypeVar("S", bound=Site)
 class Strategy(Protocol):
     """Made anew for each gate, from what is known there."""
 
-    situation: Situation
+    inputs: DayInputs
 
     def tender(self) -> Tender: ...
 
@@ -28,6 +28,6 @@ def with_strategy(site: S, name: StrategyName | None) -> S:
     return site.with_bidding(strategy=name, markets=() if name == "day-ahead-only" else site.bidding.markets)
 
 
-def strategy_for(situation: Situation) -> Strategy:
+def strategy_for(inputs: DayInputs) -> Strategy:
     """Day-ahead only is the ladder's bid curve, with no other market."""
-    return PaperStrategy(situation) if situation.site.bidding.strategy == "paper" else LadderStrategy(situation)
+    return PaperStrategy(inputs) if inputs.site.bidding.strategy == "paper" else LadderStrategy(inputs)

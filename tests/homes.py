@@ -19,7 +19,7 @@ from flex_dagster.cli.main import main
 from flex_dagster.home import Home
 from flex_dagster.site_file import SiteFile
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.calendar import berlin_time
 from flex_models.market.history import History
 from flex_models.market.series import DEMAND, SERIES
@@ -84,9 +84,9 @@ def history(table):
     return History(dated(table))
 
 
-def situation(table, gate="balancing", day=DAY, of_site=None, strict=False):
+def day_inputs(table, gate="balancing", day=DAY, of_site=None, strict=False):
     of_site = of_site or site()
-    return Situation(of_site, history(table).known(day, of_site.rules_on(day).start(day, gate), strict))
+    return DayInputs(of_site, history(table).known(day, of_site.rules_on(day).start(day, gate), strict))
 
 
 def on(table, day):

@@ -15,13 +15,13 @@ from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
 from flex_models.ladder.capacity_bids import _best_rungs, best_ladders
+from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.hull import auction_curve, best_stretch, price_steps
-from flex_models.ladder.outlook import Outlook
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.ladder.valuation import value_holdings
 from flex_models.market.rules import GATES, market_rules
 from flex_models.market.series import CAPACITY, DAY_AHEAD, DEMAND, SERIES
-from tests.homes import DAY, market, on, site, situation
+from tests.homes import DAY, day_inputs, market, on, site
 from tests.plants import seeds
 
 MARKET, RULES = market(), market_rules(DAY)
@@ -106,20 +106,20 @@ def test_a_ladder_by_hand():
 @pytest.mark.parametrize("day", [date(2020, 1, 15), DAY], ids=str)
 def test_whichever_bids_win_the_plant_can_deliver(day):
     table = market(day)
-    morning, noon = (LadderStrategy(situation(table, gate, day)) for gate in GATES[:2])
+    morning, noon = (LadderStrategy(day_inputs(table, gate, day)) for gate in GATES[:2])
     tender = morning.tender()
-    assert second_opinion(tender, morning.situation.curves).required().points > 24
+    assert second_opinion(tender, morning.inputs.curves).required().points > 24
     for most_price in np.quantile([bid.capacity_price for bid in tender.bids], [0, 0.5, 1]):
         for size in (lambda bid: bid.mw, lambda bid: 1):
             won = [bid.model_copy(update={"mw": size(bid)}) for bid in tender.bids if bid.capacity_price <= most_price]
             orders = noon.orders(Awards(source="recorded", won=won))
             assert not orders.shortfalls
-            check_orders(orders, noon.situation.curves).required()
+            check_orders(orders, noon.inputs.curves).required()
 
 
 def test_a_site_limits_the_number_and_the_size_of_its_bids():
     free, limited = (
-        LadderStrategy(situation(MARKET, of_site=site(text=site_template().replace("[rules]", extra)))).tender()
+        LadderStrategy(day_inputs(MARKET, of_site=site(text=site_template().replace("[rules]", extra)))).tender()
         for extra in ("", "[rules]\nmax_bids_per_product = 1\nmin_bid_mw = 2")
     )
     assert len({bid.product for bid in free.bids}) < len(free.bids)
@@ -133,7 +133,7 @@ def test_a_site_limits_the_number_and_the_size_of_its_bids():
 )
 def test_energy_is_bid_without_an_award_only_where_the_rules_allow(day, free_bids):
     table, nothing = market(day), Awards(source="recorded", won=())
-    noon, afternoon = (LadderStrategy(situation(table, gate, day)) for gate in GATES[1:])
+    noon, afternoon = (LadderStrategy(day_inputs(table, gate, day)) for gate in GATES[1:])
     plan = afternoon.plan(nothing, noon.orders(nothing))
     assert bool(plan.energy_bids) == free_bids
     assert len(plan.periods) == 96
@@ -148,11 +148,11 @@ def test_under_strict_nothing_published_after_a_run_changes_its_bids():
             changed.loc[rows.index[later], "value"] *= 1.5
         both = []
         for table in (MARKET, changed):
-            ladder = LadderStrategy(situation(table, gate, strict=True))
+            ladder = LadderStrategy(day_inputs(table, gate, strict=True))
             if gate == "balancing":
                 both.append(ladder.tender())
             else:
-                awards = infer_awards(results["balancing"].bids, ladder.situation)
+                awards = infer_awards(results["balancing"].bids, ladder.inputs)
                 both.append(ladder.orders(awards) if gate == "day-ahead" else ladder.plan(awards, results["day-ahead"]))
         assert both[0] == both[1]
         results[gate] = both[0]
@@ -179,9 +179,9 @@ def test_the_estimator_survives_outliers_and_is_calibrated():
 
 def test_forecasts_follow_a_new_price_level_within_days_and_shrug_off_a_spike():
     table, up = MARKET.copy(), MARKET["series"] == CAPACITY["positive"]
-    usual = Outlook(situation(table))
+    usual = PriceForecasts(day_inputs(table))
     table.loc[up & on(table, DAY - timedelta(12)), "value"] = 25_000
-    assert Outlook(situation(table)).capacity["positive"].quantile(0.5) == pytest.approx(
+    assert PriceForecasts(day_inputs(table)).capacity["positive"].quantile(0.5) == pytest.approx(
         usual.capacity["positive"].quantile(0.5), rel=0.6
     )
 
@@ -189,7 +189,7 @@ def test_forecasts_follow_a_new_price_level_within_days_and_shrug_off_a_spike():
     lately = table["start"] >= table["start"][on(table, DAY - timedelta(5))].min()
     table.loc[lately & (table["series"] == DAY_AHEAD), "value"] += 150
     table.loc[lately & up, "value"] *= 5
-    shifted = Outlook(situation(table))
+    shifted = PriceForecasts(day_inputs(table))
     assert np.mean(shifted.day_ahead.quantile(0.5) - usual.day_ahead.quantile(0.5)) == pytest.approx(150, rel=0.25)
     assert np.mean(shifted.capacity["positive"].quantile(0.5) / usual.capacity["positive"].quantile(0.5)) > 3.3
 
@@ -199,7 +199,7 @@ def test_forecasts_know_a_holiday(monkeypatch):
     table = market(ascension, days_before=70)
 
     def midday_price():
-        return Outlook(situation(table, day=ascension, strict=True)).day_ahead.quantile(0.5)[32:72].mean()
+        return PriceForecasts(day_inputs(table, day=ascension, strict=True)).day_ahead.quantile(0.5)[32:72].mean()
 
     on_the_holiday = midday_price()
     monkeypatch.setattr("flex_models.market.holidays._holidays", lambda year: frozenset())
@@ -213,7 +213,7 @@ def test_on_a_short_history_naive_forecasts_stand_in_openly():
             & (MARKET["start"] < MARKET["start"][on(MARKET, DAY - timedelta(9))].min())
         )
     ]
-    tender = LadderStrategy(situation(table)).tender()
+    tender = LadderStrategy(day_inputs(table)).tender()
     assert "The history is too short for the energy price model: a naive forecast stands in" in tender.warnings
     assert tender.bids
-    assert LadderStrategy(situation(market(days_before=28))).tender().bids
+    assert LadderStrategy(day_inputs(market(days_before=28))).tender().bids

@@ -10,7 +10,7 @@ from flex_models.market.series import DAY_AHEAD, DEMAND, FUNDAMENTALS, INTRADAY,
 from flex_models.paper.cluster_statistics import PriceCurve
 from flex_models.paper.inputs import PaperInputs
 from flex_models.paper.strategy import PaperStrategy
-from tests.homes import DAY, eve, market, on, situation
+from tests.homes import DAY, day_inputs, eve, market, on
 
 
 def test_days_with_23_and_25_hours():
@@ -33,7 +33,7 @@ def test_clusters_recover_the_volatility_of_windy_and_calm_hours():
     table.loc[rows[WIND], "value"] = np.where(windy, 40_000, 38_000 * 0.1)
     swing = np.where(windy, 30, 5) * np.resize([1, -1], len(windy))
     table.loc[rows[INTRADAY], "value"] = np.repeat(table.loc[rows[DAY_AHEAD], "value"].to_numpy() + 2 + swing, 4)
-    inputs = PaperInputs(situation(table))
+    inputs = PaperInputs(day_inputs(table))
     drift, volatility = inputs.drift_and_volatility.T
     assert volatility == pytest.approx(np.where(inputs.hourly_clusters.centres_mw[:, 0] > 20_000, 30, 5), rel=0.02)
     assert drift == pytest.approx([2] * 4, abs=4)
@@ -43,27 +43,27 @@ def test_four_weeks_with_gaps_are_enough():
     table = market(days_before=28)
     lost = np.random.default_rng(0).random(len(table)) < 0.03
     table = table[on(table, DAY) | ~(lost | on(table, DAY - timedelta(9)))]
-    assert PaperStrategy(situation(table)).tender().bids
+    assert PaperStrategy(day_inputs(table)).tender().bids
 
 
 def test_too_little_history_is_refused():
     with pytest.raises(FlexbidError, match=r"too little history .* known for 14 days"):
-        PaperStrategy(situation(market(days_before=14)))
+        PaperStrategy(day_inputs(market(days_before=14)))
 
 
 def test_a_hole_in_the_days_demand_is_refused():
     table = market()
     hole = (table["series"] == DEMAND[1]) & (table["start"] == berlin_time(DAY) + timedelta(hours=9))
     with pytest.raises(FlexbidError, match="heat_demand_mw has a gap of 1 h from 2024-06-12 09:00"):
-        PaperStrategy(situation(table[~hole]))
+        PaperStrategy(day_inputs(table[~hole]))
 
 
 def test_missing_and_faulty_forecasts_are_estimated_with_a_warning():
     table = market()
     first_hour = table["start"] == berlin_time(DAY)
-    true_mw = situation(table).fundamentals.mw
+    true_mw = day_inputs(table).fundamentals.mw
     table.loc[first_hour & (table["series"] == WIND), "value"] *= 0.2
-    faulty = situation(table[~(on(table, DAY) & (table["series"] == LOAD))])
+    faulty = day_inputs(table[~(on(table, DAY) & (table["series"] == LOAD))])
     today = faulty.known.grid.today
     assert faulty.fundamentals.mw[WIND][today] == pytest.approx(true_mw[WIND][today], rel=0.3)
     assert faulty.fundamentals.mw[LOAD][today] == pytest.approx(true_mw[LOAD][today], rel=0.1)
@@ -80,7 +80,7 @@ def test_nothing_published_after_the_tender_changes_it(strict):
             later = rows.index[SERIES[name].known_at(pd.DatetimeIndex(rows["start"])) > eve(7, 45)]
             changed.loc[later, "value"] *= 1.7
     assert (changed["value"] != table["value"])[on(table, DAY - timedelta(1))].any()
-    first, second = (PaperStrategy(situation(t, strict=strict)).tender() for t in (table, changed))
+    first, second = (PaperStrategy(day_inputs(t, strict=strict)).tender() for t in (table, changed))
     assert first == second
 
 
@@ -88,6 +88,6 @@ def test_without_strict_the_days_forecasts_stand_in_and_the_tender_says_so():
     table = market()
     changed = table.copy()
     changed.loc[on(table, DAY) & (table["series"] == WIND), "value"] += 25_000
-    first, second = (PaperStrategy(situation(t)).tender() for t in (table, changed))
+    first, second = (PaperStrategy(day_inputs(t)).tender() for t in (table, changed))
     assert first.expected != second.expected
     assert any("stand in for a vendor's" in warning for warning in first.warnings)

@@ -5,7 +5,7 @@ import pytest
 
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, CapacityBid, Costs, EnergyBid, Plan, PlannedPeriod
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import NotPublishedError
 from flex_models.evaluation.settlement import Outcome, settle
 from flex_models.market.calendar import berlin_time
@@ -37,7 +37,7 @@ def outcome(day, extra="", without=()):
         for name, (values, rest) in first_hour.items()
         if name not in without
     ]
-    return Outcome(Situation(site(extra, GENERATOR), history(pd.concat(rows, ignore_index=True)).known(day, None)))
+    return Outcome(DayInputs(site(extra, GENERATOR), history(pd.concat(rows, ignore_index=True)).known(day, None)))
 
 
 def first_hour(day, source="published prices"):
@@ -119,10 +119,10 @@ def test_a_capacity_bid_at_the_marginal_price_loses():
 
 @pytest.mark.parametrize(("day", "wins"), [(date(2020, 11, 2), True), (date(2020, 11, 3), False)], ids=str)
 def test_a_bid_of_zero_wins_a_tie_only_while_the_energy_price_broke_ties(day, wins):
-    situation = outcome(day).situation
-    situation.known.today(CAPACITY["positive"])[:] = 0
+    inputs = outcome(day).inputs
+    inputs.known.today(CAPACITY["positive"])[:] = 0
     free, cent = (CapacityBid(product="POS_00_04", mw=1, capacity_price=eur, energy_price=80) for eur in (0, 0.01))
-    assert infer_awards([free, cent], situation).won == (free,) * wins
+    assert infer_awards([free, cent], inputs).won == (free,) * wins
 
 
 def test_missing_prices():

@@ -13,7 +13,7 @@ from flex_models.errors import FlexbidError
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import CAPACITY, DEMAND, ENERGY
 from flex_models.strategies import strategy_for, with_strategy
-from tests.homes import DAY, market, on, site, situation
+from tests.homes import DAY, day_inputs, market, on, site
 
 MARKET = market()
 OUTAGE = '[[outages]]\nunit = "CHP"\nstart = 2024-06-12T09:30:00\nend = 2024-06-12T11:00:00'
@@ -23,18 +23,18 @@ pytestmark = pytest.mark.parametrize("name", ["paper", "ladder"])
 
 
 def strategy(name, gate, extra="", table=MARKET, day=DAY):
-    return strategy_for(situation(table, gate, day, with_strategy(site(extra), name)))
+    return strategy_for(day_inputs(table, gate, day, with_strategy(site(extra), name)))
 
 
 def whole_day(name, extra="", table=MARKET, day=DAY):
     first, second, third = (strategy(name, gate, extra, table, day) for gate in ("balancing", "day-ahead", "intraday"))
     tender = first.tender()
-    awards = infer_awards(tender.bids, second.situation)
+    awards = infer_awards(tender.bids, second.inputs)
     orders = second.orders(awards)
     plan = third.plan(awards, orders)
-    check_orders(orders, second.situation.curves).required()
-    check_plan(plan, third.situation).required()
-    return tender, orders, plan, third.situation
+    check_orders(orders, second.inputs.curves).required()
+    check_plan(plan, third.inputs).required()
+    return tender, orders, plan, third.inputs
 
 
 @pytest.mark.parametrize(
@@ -97,21 +97,21 @@ def test_a_rerun_after_an_outage_keeps_the_award_and_says_where_it_cannot_be_met
     assert [order.positive_mw for order in after.periods[8:12]] == [2, 1, 1, 2]
     (shortfall,) = after.shortfalls
     assert "POS_08_12: the award of 2 MW CANNOT BE MET in the periods from 09:00 to 10:00" in shortfall
-    check_orders(after, rerun.situation.curves).required()
+    check_orders(after, rerun.inputs.curves).required()
 
     late = strategy(name, "intraday", OUTAGE)
     plan = late.plan(TWO_UP, before)
     assert shortfall in plan.warnings
     first_plan = strategy(name, "intraday").plan(TWO_UP, before)
     assert [p.position_mw for p in plan.periods] == [p.position_mw for p in first_plan.periods]
-    check_plan(plan, late.situation).required()
+    check_plan(plan, late.inputs).required()
 
 
 def test_a_run_during_delivery_changes_only_what_is_still_open(name):
     _, orders, earlier, _ = whole_day(name)
     rerun = strategy(name, "intraday", OUTAGE.replace("T09:30", "T00:00").replace("T11:00", "T23:00"))
     fresh, now = rerun.plan(orders.awards, orders), berlin_time(DAY, time(12, 10))
-    plan = carried_over(fresh, earlier, rerun.situation, now)
+    plan = carried_over(fresh, earlier, rerun.inputs, now)
     assert [p.start for p in plan.periods] == [p.start for p in earlier.periods]
     assert [p for p in plan.periods if p.start <= now] == [p for p in earlier.periods if p.start <= now]
     assert [b for b in plan.energy_bids if b.start <= now] == [b for b in earlier.energy_bids if b.start <= now]
@@ -126,7 +126,7 @@ def test_demand_comes_from_the_plan_else_from_history_else_from_an_example(name)
         strategy(name, "balancing", table=table)
         for table in (MARKET, MARKET[~(is_demand & on(MARKET, DAY))], MARKET[~is_demand])
     )
-    assert forecast.situation.demand.mw == pytest.approx(planned.situation.demand.mw, rel=0.15)
+    assert forecast.inputs.demand.mw == pytest.approx(planned.inputs.demand.mw, rel=0.15)
     assert "have no plan, and use a forecast" in " ".join(forecast.tender().warnings)
     assert "EXAMPLE" in " ".join(example.tender().warnings)
     assert planned.tender().inputs["demand"] == "the site's own plan"

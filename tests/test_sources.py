@@ -14,7 +14,7 @@ from flex_dagster.sources import web
 from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, LOAD, SOLAR, WIND
 from tests.homes import add_to_site, attempt, eve, fill, flexbid, market, stored_rows
@@ -198,11 +198,11 @@ def test_a_vanished_id1_hands_over_to_id_aep_and_the_mix_is_named(empty_home, se
     outcome = fetch(empty_home, "energy_charts", "netztransparenz", days=30)["intraday prices"]
     assert outcome.served == {"netztransparenz.de": 5}
     assert "no series of DE-LU ID1" in outcome.failures[0]
-    situation = Situation(
+    inputs = DayInputs(
         empty_home.site(), History(observations.for_days(empty_home.database, DAY, DAY)[0]).known(DAY, None)
     )
-    situation.check_inputs()
-    assert any("mixes two indices" in warning for warning in situation.warnings)
+    inputs.check_inputs()
+    assert any("mixes two indices" in warning for warning in inputs.warnings)
 
 
 def test_revised_gas_prices_are_read_again(empty_home, services):
@@ -216,7 +216,7 @@ def test_tomorrows_wind_comes_from_a_vendor_then_the_tsos_then_the_weather(empty
     def wind():
 
         known = History(observations.for_days(empty_home.database, DAY, DAY)[0]).known(DAY, clock.now(), strict=True)
-        result = Situation(empty_home.site(), known).fundamentals
+        result = DayInputs(empty_home.site(), known).fundamentals
         return result.sources[WIND], result.mw[WIND][known.grid.today], result.mw[SOLAR][known.grid.today]
 
     fetch(empty_home, "smard", "open_meteo", days=28)

@@ -16,6 +16,7 @@ from tests.homes import (
     SHARED,
     add_to_site,
     attempt,
+    day_inputs,
     eve,
     fill,
     flexbid,
@@ -24,7 +25,6 @@ from tests.homes import (
     needs_shared,
     on,
     site,
-    situation,
     stored_rows,
 )
 
@@ -68,7 +68,7 @@ def test_a_small_sites_day_with_the_milp(home):
     flexbid("run", DAY, home=home)
     bids = flexbid("bids", DAY, "--json", home=home).json
     assert bids["runs"]["balancing"]["solver"] == bids["runs"]["day-ahead"]["solver"] == "milp"
-    exact = PaperStrategy(situation(market(), of_site=site('markets = ["intraday"]\ntick_mw = 0.5'))).tender()
+    exact = PaperStrategy(day_inputs(market(), of_site=site('markets = ["intraday"]\ntick_mw = 0.5'))).tender()
     assert bids["expected"]["cost_eur"] == pytest.approx(exact.expected.cost_eur, rel=1e-3)
 
 

@@ -22,26 +22,26 @@ def market_data(run: GateRun) -> Figures:
 @daily_asset("balancing", deps=[market_data])
 def clusters(run: GateRun) -> Figures:
     """For the paper's strategy: k-means on wind, solar and residual load, by the hour and by the aFRR block."""
-    inputs, today = run.paper_inputs, run.situation.known.grid.today
+    paper_inputs, today = run.paper_inputs, run.inputs.known.grid.today
     figures: Figures = {}
-    for name, fit in (("hourly", inputs.hourly_clusters), ("block", inputs.block_clusters)):
+    for name, fit in (("hourly", paper_inputs.hourly_clusters), ("block", paper_inputs.block_clusters)):
         hours = np.bincount(fit.labels[today], minlength=len(fit.centres_mw)) / 4
         rows = [
             (str(number), *(f"{mw / 1000:.1f}" for mw in centre), f"{hours[number]:g}")
             for number, centre in enumerate(fit.centres_mw)
         ]
         figures[f"{name} clusters"] = Table("", ("Cluster", "Wind GW", "Solar GW", "Residual GW", "Hours today"), rows)
-    return {"hours of history": int((inputs.hourly_clusters.labels[: today.start] >= 0).sum() // 4), **figures}
+    return {"hours of history": int((paper_inputs.hourly_clusters.labels[: today.start] >= 0).sum() // 4), **figures}
 
 
 @daily_asset("balancing", deps=[market_data])
 def cost_curves(run: GateRun) -> Figures:
     """Per period, the least cost of every tick of net export that the plant can deliver while it meets the demand."""
-    curves = run.situation.curves
+    curves = run.inputs.curves
     fits = [curves.marginal_cost(period) for period in range(len(curves.operations))]
     rows = [
         (clock_label(start), *map(signed_mw, curves.range_mw(period)), price(fits[period][0]), f"{fits[period][1]:.3f}")
-        for period, start in enumerate(run.situation.starts)
+        for period, start in enumerate(run.inputs.starts)
     ]
     return {
         "feasible points": int(np.isfinite(curves.gas_mw).sum()),
@@ -61,7 +61,7 @@ def option_values(run: GateRun) -> Figures:
             *map(price, (o.start_price, o.drift, o.volatility, o.marginal_cost, o.sell_value, o.buy_value)),
             share(o.sell_probability),
         )
-        for start, o in zip(run.situation.starts, options, strict=True)
+        for start, o in zip(run.inputs.starts, options, strict=True)
     ]
     columns = ("Start", "Price forecast", "Drift", "Volatility", "Marginal cost", "Sell", "Buy", "Ends above")
     return {
@@ -74,21 +74,21 @@ def option_values(run: GateRun) -> Figures:
 @daily_asset("balancing", deps=[market_data])
 def price_forecasts(run: GateRun) -> Figures:
     """For the ladder strategy: distributions of the day-ahead price, the intraday spread and both aFRR prices."""
-    situation, outlook = run.situation, run.outlook
-    hourly = {"Day-ahead": outlook.day_ahead}
+    inputs, forecasts = run.inputs, run.forecasts
+    hourly = {"Day-ahead": forecasts.day_ahead}
     figures: Figures = {}
-    if situation.trades("intraday"):
-        hourly["Intraday spread"] = outlook.spread
-    if situation.trades("balancing"):
-        up, down = (_ranges(outlook.capacity[direction]) for direction in DIRECTIONS)
+    if inputs.trades("intraday"):
+        hourly["Intraday spread"] = forecasts.spread
+    if inputs.trades("balancing"):
+        up, down = (_ranges(forecasts.capacity[direction]) for direction in DIRECTIONS)
         rows = [(Product("positive", block).name[4:], up[block], down[block]) for block in range(len(up))]
         figures["capacity EUR/MW/h"] = Table("", ("Block", "Up", "Down"), rows)
-        if situation.has_energy_history:
-            hourly |= {"Energy up": outlook.energy["positive"], "Energy down": outlook.energy["negative"]}
+        if inputs.has_energy_history:
+            hourly |= {"Energy up": forecasts.energy["positive"], "Energy down": forecasts.energy["negative"]}
     hours = map(clock_label, period_starts(run.day, 60))
     by_hour = list(zip(hours, *(_ranges(forecast)[::4] for forecast in hourly.values()), strict=True))
     return {
-        "mean day-ahead forecast EUR/MWh": round(float(outlook.day_ahead.quantile(0.5).mean()), 2),
+        "mean day-ahead forecast EUR/MWh": round(float(forecasts.day_ahead.quantile(0.5).mean()), 2),
         "EUR/MWh": Table("", ("Start", *hourly), by_hour, "The median, and the range from 10 to 90 %."),
         **figures,
     }
@@ -101,7 +101,7 @@ def _ranges(forecast: Distribution) -> list[str]:
 
 def _ask_pyomo(runs: Sequence[GateRun]) -> Figures:
     run = runs[0]  # of a backfill's batch, one day is a sample; a day takes HiGHS longer than the rest of the batch
-    verdict = second_opinion(run.tender, run.situation.curves).required()
+    verdict = second_opinion(run.tender, run.inputs.curves).required()
     return {
         "day": str(run.day),
         "points dispatched": verdict.points,

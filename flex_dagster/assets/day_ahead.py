@@ -27,7 +27,7 @@ def awards(run: GateRun) -> Figures:
 
 
 def _check_orders(runs: Sequence[GateRun]) -> Figures:
-    return {"points": sum(check_orders(run.orders, run.situation.curves).required().points for run in runs)}
+    return {"points": sum(check_orders(run.orders, run.inputs.curves).required().points for run in runs)}
 
 
 @daily_asset(

@@ -18,7 +18,7 @@ def intraday_market_data(run: GateRun) -> Figures:
 
 
 def _check_plans(runs: Sequence[GateRun]) -> Figures:
-    return {"points": sum(check_plan(run.plan, run.situation).required().points for run in runs)}
+    return {"points": sum(check_plan(run.plan, run.inputs).required().points for run in runs)}
 
 
 @daily_asset(

@@ -21,7 +21,7 @@ def demo(
     from flex_dagster.home import DEFAULT_DEMO_HOME, Home, site_template
     from flex_dagster.store import observations
     from flex_dagster.store.day_bids import DayBids
-    from flex_models.bidding.situation import SYNTHETIC
+    from flex_models.bidding.day_inputs import SYNTHETIC
     from flex_models.market.synthetic import synthetic_market
 
     demo_home = Home.locate(home, DEFAULT_DEMO_HOME)

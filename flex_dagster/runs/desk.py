@@ -15,7 +15,7 @@ from flex_dagster.site_file import SOURCE_NAMES, SiteFile
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
 from flex_dagster.store import observations
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
@@ -70,9 +70,9 @@ class Desk(dg.ConfigurableResource):
             history, runs = History(table), []
             for day in days:
                 as_of = clock.now() if live or settles else site.rules_on(day).start(day, gate)
-                situation = Situation(site, history.known(day, as_of, self.strict))
-                situation.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
-                runs.append(GateRun(home, site, gate, situation, live, in_backfill(context), self.strict, as_of, batch))
+                inputs = DayInputs(site, history.known(day, as_of, self.strict))
+                inputs.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
+                runs.append(GateRun(home, site, gate, inputs, live, in_backfill(context), self.strict, as_of, batch))
             return runs
 
         if home.offline:
@@ -83,7 +83,7 @@ class Desk(dg.ConfigurableResource):
         outcomes = fetch.run(days[0] - DAY * _FETCHED_DAYS, days[-1])
         runs = read()
         for run in runs:
-            _note(run.situation, outcomes)
+            _note(run.inputs, outcomes)
         return runs
 
     def _site(self, home: Home) -> SiteFile:
@@ -114,11 +114,11 @@ def _have_inputs(runs: Sequence[GateRun]) -> bool:
             run.check_inputs()
     except FlexbidError:
         return False
-    return not any(run.gate in ("day-ahead", "intraday") and run.situation.lacks_capacity_results for run in runs)
+    return not any(run.gate in ("day-ahead", "intraday") and run.inputs.lacks_capacity_results for run in runs)
 
 
-def _note(situation: Situation, outcomes: Sequence[Outcome]) -> None:
+def _note(inputs: DayInputs, outcomes: Sequence[Outcome]) -> None:
     for outcome in outcomes:
         if outcome.served:
-            situation.inputs[outcome.topic] = f"fetched from {outcome.summary}"
-        situation.warn(*(f"For {outcome.topic}, {failure}" for failure in outcome.failures))
+            inputs.sources[outcome.topic] = f"fetched from {outcome.summary}"
+        inputs.warn(*(f"For {outcome.topic}, {failure}" for failure in outcome.failures))

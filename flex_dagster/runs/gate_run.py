@@ -11,11 +11,11 @@ from flex_dagster.store import results
 from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import carried_over, with_schedule
-from flex_models.bidding.situation import Situation
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.settlement import Outcome, Settlement, settle
-from flex_models.ladder.outlook import Outlook
+from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
 from flex_models.paper.inputs import PaperInputs
@@ -28,7 +28,7 @@ class GateRun:
     home: Home
     site: SiteFile
     gate: Stage
-    situation: Situation
+    inputs: DayInputs
     live: bool
     in_backfill: bool
     strict: bool
@@ -38,27 +38,27 @@ class GateRun:
 
     @property
     def day(self) -> date:
-        return self.situation.day
+        return self.inputs.day
 
     def check_inputs(self) -> None:
         if self.gate == "settlement":
             _ = self.settlement
             return
-        self.situation.check_inputs()
+        self.inputs.check_inputs()
         if self.gate == "intraday":
-            _ = self.situation.day_ahead_prices
+            _ = self.inputs.day_ahead_prices
 
     @cached_property
     def strategy(self) -> Strategy:
-        return strategy_for(self.situation)
+        return strategy_for(self.inputs)
 
     @cached_property
     def paper_inputs(self) -> PaperInputs:
-        return PaperInputs(self.situation)
+        return PaperInputs(self.inputs)
 
     @cached_property
-    def outlook(self) -> Outlook:
-        return self.strategy.outlook if isinstance(self.strategy, LadderStrategy) else Outlook(self.situation)
+    def forecasts(self) -> PriceForecasts:
+        return self.strategy.forecasts if isinstance(self.strategy, LadderStrategy) else PriceForecasts(self.inputs)
 
     @cached_property
     def tender(self) -> Tender:
@@ -72,8 +72,8 @@ class GateRun:
         tender = self._stored_tender
         follows_replay = self.gate == "intraday" and self._stored_orders.mode == "replay"
         if tender and (tender.mode == "live" or not self.live or follows_replay):
-            return infer_awards(tender.document.bids, self.situation)
-        if not self.situation.trades("balancing"):
+            return infer_awards(tender.document.bids, self.inputs)
+        if not self.inputs.trades("balancing"):
             return Awards(source="no tender", won=())
         if not self.live:
             raise FlexbidError(f"there is no tender for {self.day}: run the balancing gate first")
@@ -87,14 +87,14 @@ class GateRun:
     @cached_property
     def plan(self) -> Plan:
         if self.live and self._stored_orders.mode != "live":
-            self.situation.warn("The day-ahead orders were made after their gate: act only if you hold this position")
-        return with_schedule(self.strategy.plan(self.awards, self._stored_orders.document), self.situation)
+            self.inputs.warn("The day-ahead orders were made after their gate: act only if you hold this position")
+        return with_schedule(self.strategy.plan(self.awards, self._stored_orders.document), self.inputs)
 
     @cached_property
     def settlement(self) -> Settlement:
         plan, recorded = self._stored_plan, results.current(self.home.database, Awards, self.day)
         awards = recorded.document if recorded and plan.mode == "live" else plan.document.awards
-        return settle(plan.document, awards, Outcome(self.situation))
+        return settle(plan.document, awards, Outcome(self.inputs))
 
     @cached_property
     def _stored_plan(self) -> Stored[Plan]:
@@ -126,7 +126,7 @@ class GateRun:
             return self.plan, self._stored_orders
         earlier = self._earlier(Plan)
         sent = earlier.document if earlier and earlier.mode == "live" else None
-        return carried_over(self.plan, sent, self.situation, self.as_of), self._stored_orders
+        return carried_over(self.plan, sent, self.inputs, self.as_of), self._stored_orders
 
     def result(self) -> Stored:
         """This gate's bids, ready to be stored."""
@@ -136,7 +136,7 @@ class GateRun:
         if self.gate == "settlement":
             mode = self._stored_plan.mode
         elif self.live:
-            mode = "live" if now < self.situation.rules.closure(self.day, self.gate) else "late"
+            mode = "live" if now < self.inputs.rules.closure(self.day, self.gate) else "late"
         return Stored(
             document=document,
             settings={"strict": self.strict, "site": self.site.model_dump(mode="json", include=set(Site.model_fields))},
@@ -146,6 +146,6 @@ class GateRun:
             as_of=self.as_of,
             stored_at=now,
             follows=before.version if before else None,
-            inputs_id=self.situation.known.identity,
+            inputs_id=self.inputs.known.identity,
             last_batch=self.last_batch,
         )

@@ -32,7 +32,7 @@ def page_path(run: GateRun) -> Path:
 def _write_files(run: GateRun, stored: Stored) -> None:
     folder, subject = page_path(run).parent, f"The {run.gate} bids for {run.day}"
     if stored.mode == "late":
-        closed = clock_label(run.situation.rules.closure(run.day, run.gate))
+        closed = clock_label(run.inputs.rules.closure(run.day, run.gate))
         alert(run.home, "bids_late", f"{subject} MISSED the gate at {closed}; no file was written.", run.day, run.gate)
     else:
         write_together(folder, bid_files(stored, run.site))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from flex_dagster.store.database import Connection, Database, scalar
 from flex_models.market.calendar import BERLIN, DAY, QUARTER_MINUTES, period_starts
-from flex_models.market.history import HISTORY_DAYS, Track
+from flex_models.market.history import HISTORY_DAYS, Revisions
 from flex_models.market.series import NO_REQUEST, SERIES, VENDOR
 
 # When a value counts as known. "import": at its usual publication time, or now if that is still to come.
@@ -59,7 +59,7 @@ def _compare(rows: pd.DataFrame, stored_rows: pd.DataFrame) -> tuple[np.ndarray,
     """Which rows are new, and which differ from what holds now."""
     if stored_rows.empty:
         return np.ones(len(rows), bool), np.zeros(len(rows), bool)
-    given, stored = Track.of(rows), Track.of(stored_rows)
+    given, stored = Revisions.of(rows), Revisions.of(stored_rows)
     first = int(given.quarter.min())
     winners = stored.winners(first, int(given.quarter.max()) - first + 1)[given.quarter - first]
     differs = (winners >= 0) & ~np.isclose(stored.value[winners], given.value, rtol=1e-12, atol=1e-9)
@@ -91,10 +91,10 @@ def current(database: Database, name: str, first: date | None = None, last: date
         rows = read(connection, name, first, last or date.max)
     if rows.empty:
         return rows
-    track = Track.of(rows)
-    first_quarter = int(track.quarter.min())
-    winners = track.winners(first_quarter, int(track.quarter.max()) - first_quarter + 1)
-    row = np.where(winners >= 0, track.row[winners], -1)
+    revisions = Revisions.of(rows)
+    first_quarter = int(revisions.quarter.min())
+    winners = revisions.winners(first_quarter, int(revisions.quarter.max()) - first_quarter + 1)
+    row = np.where(winners >= 0, revisions.row[winners], -1)
     edges = np.flatnonzero(np.diff(row, prepend=-2, append=-2))
     held = row[edges[:-1]] >= 0
     starts = pd.to_datetime((first_quarter + edges[:-1][held]) * QUARTER_MINUTES, unit="m", utc=True)

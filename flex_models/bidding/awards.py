@@ -8,20 +8,20 @@ import numpy as np
 
 from flex_models.bidding.bids import Awards, CapacityBid, Tender
 from flex_models.bidding.blend import blend
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DIRECTIONS, Direction, Product, clock_label
 from flex_models.market.series import CAPACITY
 
 
-def winning_limit(situation: Situation, direction: Direction, block: int) -> float:
+def winning_limit(inputs: DayInputs, direction: Direction, block: int) -> float:
     """From the published marginal price; NaN until that is known."""
-    limits = situation.rules.winning_limits(situation.known.today(CAPACITY[direction]))
-    return float(limits[situation.blocks[block][0] * situation.quarters_per_period])
+    limits = inputs.rules.winning_limits(inputs.known.today(CAPACITY[direction]))
+    return float(limits[inputs.blocks[block][0] * inputs.quarters_per_period])
 
 
-def infer_awards(bids: Sequence[CapacityBid], situation: Situation) -> Awards:
-    limits = [winning_limit(situation, bid.direction, bid.block) for bid in bids]
+def infer_awards(bids: Sequence[CapacityBid], inputs: DayInputs) -> Awards:
+    limits = [winning_limit(inputs, bid.direction, bid.block) for bid in bids]
     won = tuple(bid for bid, price in zip(bids, limits, strict=True) if not bid.capacity_price >= price)
     if np.isnan(limits).any():
         warning = "The awards are not known: every bid that may have won is kept deliverable"
@@ -88,30 +88,30 @@ def reserve(won: tuple[CapacityBid, ...], direction: Direction, block: int) -> R
     return Reserve(mw, round(sum(bid.mw * bid.energy_price for bid in bids) / mw, 2)) if mw else Reserve()
 
 
-def commitments(situation: Situation, awards: Awards) -> tuple[list[Commitment], tuple[str, ...]]:
+def commitments(inputs: DayInputs, awards: Awards) -> tuple[list[Commitment], tuple[str, ...]]:
     """Per period, the awards, cut to what the plant can hold; and a plain account of each cut."""
     held, shortfalls = [], []
-    for block, periods in enumerate(situation.blocks):
+    for block, periods in enumerate(inputs.blocks):
         promised = [reserve(awards.won, direction, block) for direction in DIRECTIONS]
-        held += [_holdable(situation, t, promised[0], promised[1], awards.source == "unknown") for t in periods]
+        held += [_holdable(inputs, t, promised[0], promised[1], awards.source == "unknown") for t in periods]
         for direction, promise in zip(DIRECTIONS, promised, strict=True):
             held_mw = {t: held[t].of(direction).mw for t in periods}
             for mw, run in groupby(periods, key=held_mw.__getitem__):
                 if mw < promise.mw:
-                    first, *rest = (clock_label(situation.starts[t]) for t in run)
+                    first, *rest = (clock_label(inputs.starts[t]) for t in run)
                     shortfalls.append(
                         f"{Product(direction, block).name}: the award of {promise.mw} MW CANNOT BE MET in the "
                         f"{f'periods from {first} to {rest[-1]}' if rest else f'period from {first}'}; the plant can "
                         f"hold {mw} MW. Tell your aggregator"
                     )
-    situation.warn(*shortfalls, *awards.warnings)
+    inputs.warn(*shortfalls, *awards.warnings)
     return held, tuple(shortfalls)
 
 
-def _holdable(situation: Situation, period: int, up: Reserve, down: Reserve, size_unknown: bool) -> Commitment:
-    cost, ticks = situation.curves.eur_per_h[period], situation.curves.ticks_per_mw
+def _holdable(inputs: DayInputs, period: int, up: Reserve, down: Reserve, size_unknown: bool) -> Commitment:
+    cost, ticks = inputs.curves.eur_per_h[period], inputs.curves.ticks_per_mw
     # An unknown award may be any whole number of MW up to the bid.
-    steps = [situation.request_step or ticks] * size_unknown + [situation.request_step]
+    steps = [inputs.request_step or ticks] * size_unknown + [inputs.request_step]
     volumes = sorted(product(range(up.mw + 1), range(down.mw + 1)), key=sum, reverse=True)
     return next(
         Commitment(Reserve(up_mw, up.energy_price), Reserve(down_mw, down.energy_price), step)
@@ -120,13 +120,11 @@ def _holdable(situation: Situation, period: int, up: Reserve, down: Reserve, siz
     )
 
 
-def capacity_revenue_eur(situation: Situation, awards: Awards) -> float:
-    return sum(
-        bid.mw * bid.capacity_price * len(situation.blocks[bid.block]) * situation.period_hours for bid in awards.won
-    )
+def capacity_revenue_eur(inputs: DayInputs, awards: Awards) -> float:
+    return sum(bid.mw * bid.capacity_price * len(inputs.blocks[bid.block]) * inputs.period_hours for bid in awards.won)
 
 
-def request_cost_eur_per_mwh(situation: Situation, period: int, position_mw: float, requested_mw: float) -> float:
+def request_cost_eur_per_mwh(inputs: DayInputs, period: int, position_mw: float, requested_mw: float) -> float:
     """What it costs to move from a position by `requested_mw`: up if positive, down if negative."""
-    cost = situation.curves.cost_eur_per_h
+    cost = inputs.curves.cost_eur_per_h
     return (cost(period, position_mw + requested_mw) - cost(period, position_mw)) / abs(requested_mw)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flex_models.bidding.bids import Awards, Costs
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.calendar import block_number
 
 
@@ -16,7 +16,7 @@ class Request:
 
 
 def period_costs(
-    situation: Situation,
+    inputs: DayInputs,
     period: int,
     hours: float,
     awards: Awards,
@@ -26,7 +26,7 @@ def period_costs(
     requests: Sequence[Request],
 ) -> Costs:
     """`final_positions` are pairs of a probability and MW. `hours` may be less than the period."""
-    curves, fuel, fees = situation.curves, 0.0, 0.0
+    curves, fuel, fees = inputs.curves, 0.0, 0.0
     moves = [(1 - sum(request.share for request in requests), 0.0), *((r.share, r.mw) for r in requests)]
     for probability, mw in final_positions:
         for share, move_mw in moves:
@@ -34,7 +34,7 @@ def period_costs(
                 column = curves.nearest_deliverable(period, mw + move_mw)
                 fuel += probability * share * curves.fuel_eur_per_h[period, column]
                 fees += probability * share * curves.fee_eur_per_h[period, column]
-    block = block_number(situation.starts[period])
+    block = block_number(inputs.starts[period])
     return Costs(
         fuel=fuel * hours,
         fees=fees * hours,

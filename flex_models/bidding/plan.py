@@ -7,7 +7,7 @@ from itertools import groupby
 
 from flex_models.bidding.awards import Commitment
 from flex_models.bidding.bids import EnergyBid, Orders, Plan, PlannedPeriod
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import QUARTER_MINUTES, Direction, Product, block_number, clock_label, period_starts
 from flex_models.plant.dispatch import dispatch
@@ -37,27 +37,23 @@ class EnergyProduct:
         )
 
 
-def energy_products(situation: Situation) -> list[EnergyProduct]:
-    starts = period_starts(situation.day, QUARTER_MINUTES)
-    by_block = situation.rules.energy_product_minutes > QUARTER_MINUTES
+def energy_products(inputs: DayInputs) -> list[EnergyProduct]:
+    starts = period_starts(inputs.day, QUARTER_MINUTES)
+    by_block = inputs.rules.energy_product_minutes > QUARTER_MINUTES
     groups = groupby(range(len(starts)), key=lambda q: block_number(starts[q]) if by_block else q)
     return [EnergyProduct(starts[quarters[0]], quarters) for quarters in (tuple(group) for _, group in groups)]
 
 
-def cleared_positions(
-    situation: Situation, orders: Orders, held: Sequence[Commitment]
-) -> tuple[list[float], list[str]]:
+def cleared_positions(inputs: DayInputs, orders: Orders, held: Sequence[Commitment]) -> tuple[list[float], list[str]]:
     """Per period, what the orders cleared; and an account of those that the plant cannot deliver as they stand."""
-    if [order.start for order in orders.periods] != situation.starts:
-        raise FlexbidError(
-            f"the orders for {situation.day} have other periods than the site's rules give: run them again"
-        )
-    prices, tick_mw = situation.day_ahead_prices, situation.site.bidding.tick_mw
+    if [order.start for order in orders.periods] != inputs.starts:
+        raise FlexbidError(f"the orders for {inputs.day} have other periods than the site's rules give: run them again")
+    prices, tick_mw = inputs.day_ahead_prices, inputs.site.bidding.tick_mw
     positions = [order.cleared_mw(price, tick_mw) for order, price in zip(orders.periods, prices, strict=True)]
     stuck = [
-        clock_label(situation.starts[t])
+        clock_label(inputs.starts[t])
         for t, (mw, commitment) in enumerate(zip(positions, held, strict=True))
-        if not situation.curves.delivers(t, mw, commitment.positive.mw, commitment.negative.mw)
+        if not inputs.curves.delivers(t, mw, commitment.positive.mw, commitment.negative.mw)
     ]
     if not stuck:
         return positions, []
@@ -65,15 +61,15 @@ def cleared_positions(
         f"The day-ahead position CANNOT BE DELIVERED beside the awards in {len(stuck)} periods between {stuck[0]} and "
         f"{stuck[-1]}: it must be traded intraday into the plan's range"
     )
-    situation.warn(shortfall)
+    inputs.warn(shortfall)
     return positions, [shortfall]
 
 
-def with_schedule(plan: Plan, situation: Situation) -> Plan:
+def with_schedule(plan: Plan, inputs: DayInputs) -> Plan:
     """Adds what each unit does at the planned position."""
     periods = []
     for period in plan.periods:
-        operation = situation.curves.operations[situation.period_of(period.start)]
+        operation = inputs.curves.operations[inputs.period_of(period.start)]
         flows = dispatch(operation.plant, operation.demand, period.planned_mw).round(3) + 0.0
         units_mw = {
             unit.name: OperatingPoint(electricity=electricity, heat=heat, cooling=cooling, gas=0.0 - gas)
@@ -84,11 +80,11 @@ def with_schedule(plan: Plan, situation: Situation) -> Plan:
     return plan.model_copy(update={"periods": tuple(periods)})
 
 
-def carried_over(plan: Plan, earlier: Plan | None, situation: Situation, now: datetime) -> Plan:
+def carried_over(plan: Plan, earlier: Plan | None, inputs: DayInputs, now: datetime) -> Plan:
     """A run during delivery changes only what is still open: the rest stays as the earlier plan had it."""
-    rules = situation.rules
+    rules = inputs.rules
     gate = now + timedelta(minutes=rules.energy_gate_minutes)
-    starts = {product.start for product in energy_products(situation)}
+    starts = {product.start for product in energy_products(inputs)}
     for made in filter(None, (plan, earlier)):
         starts &= {period.start for period in made.periods}
     cut = min((start for start in starts if start >= gate), default=plan.periods[-1].start + timedelta(days=1))
@@ -107,7 +103,7 @@ def carried_over(plan: Plan, earlier: Plan | None, situation: Situation, now: da
         bids = [bid for bid in earlier.energy_bids if bid.start < cut]
     shortfalls = []
     for number, period in enumerate(closed):
-        if period.start >= now + LAST_TRADE and not is_deliverable(period, situation):
+        if period.start >= now + LAST_TRADE and not is_deliverable(period, inputs):
             closed[number] = next(
                 (new for new in plan.periods if (new.start, new.minutes) == (period.start, period.minutes)), period
             )
@@ -126,9 +122,9 @@ def carried_over(plan: Plan, earlier: Plan | None, situation: Situation, now: da
     )
 
 
-def is_deliverable(period: PlannedPeriod, situation: Situation) -> bool:
+def is_deliverable(period: PlannedPeriod, inputs: DayInputs) -> bool:
     return all(
-        situation.curves.delivers(situation.period_of(period.start), mw, period.positive_mw, period.negative_mw)
+        inputs.curves.delivers(inputs.period_of(period.start), mw, period.positive_mw, period.negative_mw)
         for mw in (period.low_mw, *(mw for _, mw in period.triggers))
     )
 

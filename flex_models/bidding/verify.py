@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import is_deliverable
-from flex_models.bidding.situation import Situation
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 from flex_models.plant.curves import CostCurves
@@ -69,11 +69,11 @@ def check_orders(orders: Orders, curves: CostCurves) -> Verdict:
     return Verdict(points, tuple(faults))
 
 
-def check_plan(plan: Plan, situation: Situation) -> Verdict:
+def check_plan(plan: Plan, inputs: DayInputs) -> Verdict:
     """Wherever intraday trading may end, with and without a request."""
     faults = [
         f"{time_label(period.start)}: the plant cannot deliver the plan's range beside its energy bids"
         for period in plan.periods
-        if not is_deliverable(period, situation)
+        if not is_deliverable(period, inputs)
     ]
     return Verdict(sum(1 + len(period.triggers) for period in plan.periods), tuple(faults))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Orders, Plan, Tender
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import CONTENDERS, DayResult
@@ -17,7 +17,7 @@ from flex_models.evaluation.hindsight import hindsight_plan
 from flex_models.evaluation.scores import forecast_scores
 from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
 from flex_models.ladder.strategy import LadderStrategy
-from flex_models.market.history import History, Known
+from flex_models.market.history import History, KnownSeries
 from flex_models.market.rules import GATES, Gate
 from flex_models.site import Site
 from flex_models.strategies import strategy_for, with_strategy
@@ -41,32 +41,30 @@ def backtest_days(
     return results
 
 
-def _replay(site: Site, name: str, known: Mapping[Gate, Known], afterwards: Known) -> DayResult:
+def _replay(site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards: KnownSeries) -> DayResult:
     strategy, markets = CONTENDERS[name]
     site = site.with_bidding(markets=tuple(market for market in site.bidding.markets if market in markets))
-    outcome = Outcome(Situation(site, afterwards))
+    outcome = Outcome(DayInputs(site, afterwards))
     outcome.require_capacity_prices()
     if strategy is None:
         plan = hindsight_plan(outcome)
         settlement = settle(plan, plan.awards, outcome)
-        return DayResult(
-            outcome.situation.day, name, None, _ledger(settlement, False), warnings=list(settlement.warnings)
-        )
+        return DayResult(outcome.inputs.day, name, None, _ledger(settlement, False), warnings=list(settlement.warnings))
 
-    morning, noon, afternoon = (strategy_for(Situation(with_strategy(site, strategy), known[gate])) for gate in GATES)
+    morning, noon, afternoon = (strategy_for(DayInputs(with_strategy(site, strategy), known[gate])) for gate in GATES)
     tender = morning.tender()
-    orders = noon.orders(infer_awards(tender.bids, noon.situation))
-    plan = afternoon.plan(infer_awards(tender.bids, afternoon.situation), orders)
-    check_orders(orders, noon.situation.curves).required()
-    check_plan(plan, afternoon.situation).required()
+    orders = noon.orders(infer_awards(tender.bids, noon.inputs))
+    plan = afternoon.plan(infer_awards(tender.bids, afternoon.inputs), orders)
+    check_orders(orders, noon.inputs.curves).required()
+    check_plan(plan, afternoon.inputs).required()
     settlement = settle(plan, plan.awards, outcome)
     return DayResult(
-        day=outcome.situation.day,
+        day=outcome.inputs.day,
         strategy=name,
         ledger=_ledger(settlement, True),
         tender=[bid.model_dump() | {"won": bid in settlement.awards.won} for bid in tender.bids],
         expected_saving_eur=tender.expected.day_ahead_only_eur - tender.expected.cost_eur,
-        scores=forecast_scores(morning.outlook, morning.situation, outcome.situation)
+        scores=forecast_scores(morning.forecasts, morning.inputs, outcome.inputs)
         if isinstance(morning, LadderStrategy)
         else [],
         bids_id=bids_id(tender, orders, plan),

@@ -33,13 +33,13 @@ class _Table:
 
 
 def hindsight_plan(outcome: Outcome) -> Plan:
-    situation = outcome.situation
+    inputs = outcome.inputs
     outcome.require_capacity_prices()
-    most_mw = situation.site.bidding.max_balancing_mw * situation.trades("balancing")
+    most_mw = inputs.site.bidding.max_balancing_mw * inputs.trades("balancing")
     table = _table(outcome, most_mw)
     won, energy_bids, periods = [], [], []
-    for block in range(len(situation.blocks)):
-        products = [product for product in energy_products(situation) if block_number(product.start) == block]
+    for block in range(len(inputs.blocks)):
+        products = [product for product in energy_products(inputs) if block_number(product.start) == block]
         choices = [_energy_choice(outcome, table, product) for product in products]
         prices = [_capacity_price(outcome, Product(direction, block)) for direction in DIRECTIONS]
         awarded = _best_awards(outcome, block, prices, [eur for eur, _ in choices])
@@ -64,50 +64,50 @@ def hindsight_plan(outcome: Outcome) -> Plan:
 
 def _capacity_price(outcome: Outcome, product: Product) -> float:
     """The highest that wins; below zero, or NaN, if none does."""
-    limit = winning_limit(outcome.situation, product.direction, product.block)
+    limit = winning_limit(outcome.inputs, product.direction, product.block)
     return limit if np.isnan(limit) else _just_below(limit, outcome)
 
 
 def _just_below(marginal: float, outcome: Outcome) -> float:
-    tick = outcome.situation.rules.balancing_price_tick
+    tick = outcome.inputs.rules.balancing_price_tick
     return floor_to(marginal - tick / 1000, tick)
 
 
 def _energy_choice(outcome: Outcome, table: _Table, product: EnergyProduct) -> tuple[Floats, list[Floats]]:
     """Per holding: the product's least cost, and the energy price of each direction that gives it."""
-    situation, quarters = outcome.situation, list(product.quarters)
+    inputs, quarters = outcome.inputs, list(product.quarters)
     idle = table.eur[quarters, _IDLE]
     eur, best_prices = idle.sum(axis=0), []
     for side, direction in enumerate(DIRECTIONS):
-        marginal, limit = outcome.energy[direction][quarters], situation.rules.energy_price_limit
+        marginal, limit = outcome.energy[direction][quarters], inputs.rules.energy_price_limit
         prices = np.array(
             [limit, *{max(min(_just_below(m, outcome), limit), -limit) for m in marginal[np.isfinite(marginal)]}]
         )
         requested = marginal > prices[:, None]
-        paid = np.where(requested, marginal if situation.rules.energy_payment == "as_cleared" else prices[:, None], 0)
-        mwh = np.indices(eur.shape)[side] * situation.site.terms.activation_share * QUARTER_MINUTES / 60
+        paid = np.where(requested, marginal if inputs.rules.energy_payment == "as_cleared" else prices[:, None], 0)
+        mwh = np.indices(eur.shape)[side] * inputs.site.terms.activation_share * QUARTER_MINUTES / 60
         with np.errstate(invalid="ignore"):
             extra = np.nan_to_num(table.eur[quarters, _UP + side] - idle)
         change = np.tensordot(requested, extra, axes=1) - paid.sum(axis=1)[:, None, None] * mwh
         eur = eur + change.min(axis=0)
         best_prices.append(prices[change.argmin(axis=0)])
-    return biddable(eur, situation.rules.min_bid_mw, situation.site.bidding.max_balancing_mw), best_prices
+    return biddable(eur, inputs.rules.min_bid_mw, inputs.site.bidding.max_balancing_mw), best_prices
 
 
 def _best_awards(outcome: Outcome, block: int, prices: list[float], product_costs: list[Floats]) -> tuple[int, int]:
-    situation = outcome.situation
-    if situation.rules.energy_bidding == "own_market":
+    inputs = outcome.inputs
+    if inputs.rules.energy_bidding == "own_market":
         product_costs = [at_least(eur) for eur in product_costs]
-    eur, hours = np.sum(product_costs, axis=0), len(situation.blocks[block]) * situation.period_hours
+    eur, hours = np.sum(product_costs, axis=0), len(inputs.blocks[block]) * inputs.period_hours
     for mw, price in zip(np.indices(eur.shape), prices, strict=True):
-        can_win = (mw >= situation.rules.min_bid_mw) & (price >= 0)
+        can_win = (mw >= inputs.rules.min_bid_mw) & (price >= 0)
         eur = eur - np.where(can_win, mw * price * hours, np.where(mw == 0, 0, -np.inf))
     up, down = np.unravel_index(eur.argmin(), eur.shape)
     return int(up), int(down)
 
 
 def _best_holding(outcome: Outcome, eur: Floats, awarded: tuple[int, int]) -> tuple[int, int]:
-    if outcome.situation.rules.energy_bidding == "with_tender":
+    if outcome.inputs.rules.energy_bidding == "with_tender":
         return awarded
     allowed = eur[awarded[0] :, awarded[1] :]
     up, down = np.argwhere(allowed <= allowed.min() + 1e-9)[0]
@@ -115,13 +115,13 @@ def _best_holding(outcome: Outcome, eur: Floats, awarded: tuple[int, int]) -> tu
 
 
 def _period(outcome: Outcome, table: _Table, quarter: int, bids: list[EnergyBid]) -> PlannedPeriod:
-    situation = outcome.situation
+    inputs = outcome.inputs
     requested = [bid.mw > 0 and outcome.energy[bid.direction][quarter] > bid.energy_price for bid in bids]
     at = quarter, _UP if requested[0] else _DOWN if requested[1] else _IDLE, bids[0].mw, bids[1].mw
     return PlannedPeriod(
-        start=situation.starts[0] + timedelta(minutes=QUARTER_MINUTES * quarter),
+        start=inputs.starts[0] + timedelta(minutes=QUARTER_MINUTES * quarter),
         minutes=QUARTER_MINUTES,
-        day_ahead_price=situation.day_ahead_prices[quarter // situation.quarters_per_period],
+        day_ahead_price=inputs.day_ahead_prices[quarter // inputs.quarters_per_period],
         position_mw=table.position_mw[at],
         low_mw=table.final_mw[at],
         triggers=(),
@@ -132,15 +132,15 @@ def _period(outcome: Outcome, table: _Table, quarter: int, bids: list[EnergyBid]
 
 
 def _table(outcome: Outcome, most_mw: int) -> _Table:
-    situation, curves, terms = outcome.situation, outcome.situation.curves, outcome.situation.site.terms
+    inputs, curves, terms = outcome.inputs, outcome.inputs.curves, outcome.inputs.site.terms
     values = np.empty((3, len(outcome.index), 3, most_mw + 1, most_mw + 1))
-    trades = situation.trades("intraday")
+    trades = inputs.trades("intraday")
     for quarter, index in enumerate(outcome.index):
-        t = quarter // situation.quarters_per_period
-        cost, day_ahead = curves.eur_per_h[t], float(situation.day_ahead_prices[t])
+        t = quarter // inputs.quarters_per_period
+        cost, day_ahead = curves.eur_per_h[t], float(inputs.day_ahead_prices[t])
         spread = terms.intraday_spread_eur_per_mwh if trades else NO_TRADING_SPREAD_EUR_PER_MWH
         prices = np.array([day_ahead, index if trades else day_ahead, spread])
-        gaps = gaps_before(cost, situation.request_step)
+        gaps = gaps_before(cost, inputs.request_step)
         _fill(values[:, quarter], cost, gaps, curves.mw, curves.ticks_per_mw, prices, float(terms.activation_share))
     return _Table(values[0] * QUARTER_MINUTES / 60, values[1], values[2])
 

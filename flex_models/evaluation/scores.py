@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.forecast.distribution import Distribution
-from flex_models.ladder.outlook import Outlook
+from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.calendar import DIRECTIONS
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, NO_REQUEST
 
 _DECILES = np.arange(1, 10) / 10
 
 
-def forecast_scores(outlook: Outlook, morning: Situation, afterwards: Situation) -> list[dict[str, Any]]:
+def forecast_scores(forecasts: PriceForecasts, morning: DayInputs, afterwards: DayInputs) -> list[dict[str, Any]]:
     """Per forecast: the number of prices, and sums over them. Prices are scored where there was one."""
-    naive = Outlook(morning, use_models=False)
+    naive = PriceForecasts(morning, use_models=False)
     scores = []
     for (subject, ours, real), (_, yardstick, _) in zip(
-        _pairs(outlook, morning, afterwards), _pairs(naive, morning, afterwards), strict=True
+        _pairs(forecasts, morning, afterwards), _pairs(naive, morning, afterwards), strict=True
     ):
         there = np.isfinite(real)
         score: dict[str, Any] = {"forecast": subject, "count": int(there.sum())}
@@ -32,13 +32,15 @@ def forecast_scores(outlook: Outlook, morning: Situation, afterwards: Situation)
     return scores
 
 
-def _pairs(outlook: Outlook, morning: Situation, afterwards: Situation) -> Iterator[tuple[str, Distribution, Floats]]:
+def _pairs(
+    forecasts: PriceForecasts, morning: DayInputs, afterwards: DayInputs
+) -> Iterator[tuple[str, Distribution, Floats]]:
     known = afterwards.known
-    yield "day-ahead price", outlook.day_ahead, known.today(DAY_AHEAD)
+    yield "day-ahead price", forecasts.day_ahead, known.today(DAY_AHEAD)
     if morning.trades("intraday"):
-        yield "intraday spread", outlook.spread, afterwards.intraday_deviations[known.grid.today]
+        yield "intraday spread", forecasts.spread, afterwards.intraday_deviations[known.grid.today]
     for direction in DIRECTIONS if morning.trades("balancing") else ():
         marginal = known.by_day(CAPACITY[direction])[-1, ::16]
-        yield "capacity price", outlook.capacity[direction], np.where(marginal > 0, marginal, NO_REQUEST)
+        yield "capacity price", forecasts.capacity[direction], np.where(marginal > 0, marginal, NO_REQUEST)
         if morning.has_energy_history:
-            yield "energy price", outlook.energy[direction], known.today(ENERGY[direction])
+            yield "energy price", forecasts.energy[direction], known.today(ENERGY[direction])

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from flex_models.arrays import Floats
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, DIRECTIONS, days_between
-from flex_models.market.history import History, Known, mean_over
+from flex_models.market.history import History, KnownSeries, mean_over
 from flex_models.market.series import DEMAND
 from flex_models.paper.exact import solve_exact
 from flex_models.paper.inputs import PaperInputs
@@ -44,19 +44,19 @@ class Study:
 
 
 class _StudyInputs(PaperInputs):
-    def __init__(self, situation: Situation, year: Situation) -> None:
-        super().__init__(situation)
+    def __init__(self, inputs: DayInputs, year: DayInputs) -> None:
+        super().__init__(inputs)
         self._sample = year
 
     @cached_property
     def price_forecast(self) -> Floats:
-        return self.situation.day_ahead_prices
+        return self.inputs.day_ahead_prices
 
 
 def run_study(site: Site, history: History, last_day: date, mondays: Sequence[date] = ()) -> Study:
     """On the year that ends with `last_day`. With no weeks named, on the typical ones."""
     site = site.with_bidding(markets=MARKETS)
-    year = Situation(site, history.known(last_day, None))
+    year = DayInputs(site, history.known(last_day, None))
     year.check_inputs()
     mondays = mondays or typical_weeks(year.known)
     bare_fuel = site.fuel.model_copy(update={"co2_t_per_mwh": 0, "surcharge_eur_per_mwh": 0})
@@ -83,7 +83,7 @@ def run_study(site: Site, history: History, last_day: date, mondays: Sequence[da
     return Study(costs, _supply(next(iter(weeks.values()))), pd.DataFrame(sweep), lowest_r2, year.warnings)
 
 
-def typical_weeks(known: Known) -> list[date]:
+def typical_weeks(known: KnownSeries) -> list[date]:
     """The Mondays of the k-medoids of the weeks' hourly demands, each product scaled. Every choice is tried."""
     days, hourly = known.grid.days, np.array([mean_over(known.by_day(name), 4) for name in DEMAND])
     hourly = hourly[~np.isnan(hourly).all(axis=(1, 2))]
@@ -104,16 +104,16 @@ def typical_weeks(known: Known) -> list[date]:
     return [days[firsts[week]] for week in choices[np.argmin(totals)]]
 
 
-def _problem(site: Site, history: History, day: date, year: Situation) -> Problem:
+def _problem(site: Site, history: History, day: date, year: DayInputs) -> Problem:
     days = year.known.grid.days
     if not days[0] <= day <= days[-1]:
         raise FlexbidError(f"week {day:%G-W%V} is not within the year from {days[0]} to {days[-1]}")
-    situation = Situation(site, history.known(day, None))
-    inputs = _StudyInputs(situation, year)
-    if min(inputs.cluster_of(t, inputs.block_clusters) for t in range(len(situation.starts))) < 0:
+    inputs = DayInputs(site, history.known(day, None))
+    paper_inputs = _StudyInputs(inputs, year)
+    if min(paper_inputs.cluster_of(t, paper_inputs.block_clusters) for t in range(len(inputs.starts))) < 0:
         raise FlexbidError(f"the wind, solar or load forecast has a gap on {day}: name another --week")
-    problem = inputs.tender_problem()
-    year.warn(*situation.warnings)
+    problem = paper_inputs.tender_problem()
+    year.warn(*inputs.warnings)
     return problem
 
 

@@ -8,7 +8,7 @@ from flex_models.arrays import Floats, Ints
 from flex_models.errors import FlexbidError
 from flex_models.forecast.profiles import similar_days_mean
 from flex_models.market.calendar import QUARTER_MINUTES, period_starts, time_label
-from flex_models.market.history import Known
+from flex_models.market.history import KnownSeries
 from flex_models.market.holidays import WORKDAY, day_types
 from flex_models.market.series import DEMAND
 from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
@@ -27,7 +27,7 @@ class DayDemand:
     warnings: tuple[str, ...] = ()
 
 
-def day_demand(known: Known, plant: Plant) -> DayDemand:
+def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
     grid = known.grid
     slots, types = grid.slot[grid.today], day_types(grid.days)
     if all(np.isnan(known.values[name]).all() for name in DEMAND):
@@ -67,12 +67,12 @@ def example_demand_mw(day_of_year: Ints, hour: Ints, day_type: Ints) -> Floats:
     return np.array([electricity, heat, cooling]).round(2)
 
 
-def _refuse_holes(name: str, missing: np.ndarray, known: Known) -> None:
+def _refuse_holes(name: str, missing: np.ndarray, known: KnownSeries) -> None:
     """A plan may end within the day, but a hole in it is a mistake that a forecast would hide."""
     holes = missing & np.logical_or.accumulate(~missing) & np.logical_or.accumulate(~missing[::-1])[::-1]
     if holes.any():
         raise FlexbidError(f"{name} has a gap of {holes.sum() / 4:g} h from {_first(holes, known)}: import the values")
 
 
-def _first(quarters: np.ndarray, known: Known) -> str:
+def _first(quarters: np.ndarray, known: KnownSeries) -> str:
     return time_label(period_starts(known.grid.day, QUARTER_MINUTES)[int(quarters.argmax())])

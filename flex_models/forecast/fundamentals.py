@@ -6,7 +6,7 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.profiles import last_known, recent_mean, similar_days_mean
-from flex_models.market.history import Grid, Known, known_mean, mean_over
+from flex_models.market.history import Grid, KnownSeries, known_mean, mean_over
 from flex_models.market.holidays import day_types
 from flex_models.market.series import FUNDAMENTALS, LOAD, SOLAR, WEATHER, WIND
 
@@ -33,7 +33,7 @@ class Fundamentals:
         return self.mw[LOAD] - self.mw[WIND] - self.mw[SOLAR]
 
 
-def fundamentals(known: Known) -> Fundamentals:
+def fundamentals(known: KnownSeries) -> Fundamentals:
     grid, mw, sources, warnings = known.grid, {}, {}, []
     for name in FUNDAMENTALS:
         values = _without_faults(known.values[name], name)
@@ -65,7 +65,7 @@ def estimate_from_history(name: str, hourly_mw: Floats, grid: Grid) -> Floats:
     return usual + (last_evening - usual) * np.exp(-np.arange(1, 25) / _WIND_MEMORY_H)
 
 
-def _estimate_from_weather(name: str, hourly_mw: Floats, from_history: Floats, known: Known) -> Floats | None:
+def _estimate_from_weather(name: str, hourly_mw: Floats, from_history: Floats, known: KnownSeries) -> Floats | None:
     """Least squares on past weather forecasts. None without the day's weather and two weeks to learn from."""
     weather = mean_over(known.by_day(WEATHER[name]), 4)
     if name == WIND:

@@ -11,7 +11,7 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import gaps_before
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.ladder.valuation import value_holdings
 
@@ -46,12 +46,10 @@ class Holdings:
 
 
 class Pricer:
-    def __init__(
-        self, situation: Situation, energy: Sequence[Distribution] | None, spread: float, most_mw: int
-    ) -> None:
+    def __init__(self, inputs: DayInputs, energy: Sequence[Distribution] | None, spread: float, most_mw: int) -> None:
         """`energy` has a forecast per direction; without one, no request is expected."""
-        self._situation, self._energy, self._spread = situation, energy, spread
-        self._valid = situation.rules.energy_prices
+        self._inputs, self._energy, self._spread = inputs, energy, spread
+        self._valid = inputs.rules.energy_prices
         self._mw = np.indices((most_mw + 1, most_mw + 1)).astype(float)
 
     def best(self, slots: Sequence[Slot]) -> Holdings:
@@ -80,7 +78,7 @@ class Pricer:
         """From costs [slot, direction, ...] to prices [direction, ...]."""
         if self._energy is None:
             return self._valid(request_eur_per_mwh.max(axis=0))
-        if self._situation.rules.energy_payment == "as_cleared":  # the bid only decides when to be requested
+        if self._inputs.rules.energy_payment == "as_cleared":  # the bid only decides when to be requested
             return self._valid(request_eur_per_mwh.mean(axis=0))
         best = []
         for side, forecast in enumerate(self._energy):
@@ -96,21 +94,21 @@ class Pricer:
         result = np.zeros((2, len(slots), *prices.shape))
         if self._energy is None:
             return result
-        forecast, as_cleared = self._energy[side], self._situation.rules.energy_payment == "as_cleared"
+        forecast, as_cleared = self._energy[side], self._inputs.rules.energy_payment == "as_cleared"
         for number, slot in enumerate(slots):
             for quarter in slot.quarters:
                 chance = forecast.chance_above(quarter, prices)
                 result[0, number] += chance
                 result[1, number] += chance * prices + (forecast.mean_excess(quarter, prices) if as_cleared else 0)
             result[:, number] /= len(slot.quarters)
-        return result * self._situation.site.terms.activation_share
+        return result * self._inputs.site.terms.activation_share
 
     def _valued(self, slots: Sequence[Slot], shares: Floats, revenues: Floats, prices: Floats) -> Holdings:
-        curves, values = self._situation.curves, np.empty((len(slots), 3, *self._mw.shape[1:]))
+        curves, values = self._inputs.curves, np.empty((len(slots), 3, *self._mw.shape[1:]))
         shares = np.ascontiguousarray(shares)
         for number, slot in enumerate(slots):
             cost = curves.eur_per_h[slot.period]
-            gaps = gaps_before(cost, self._situation.request_step)
+            gaps = gaps_before(cost, self._inputs.request_step)
             scenarios = np.array([slot.prices, WEIGHTS])
             trading = np.array([self._spread, slot.cleared_mw, slot.day_ahead_price])
             value_holdings(

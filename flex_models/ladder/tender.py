@@ -14,9 +14,9 @@ from flex_models.market.calendar import DIRECTIONS, Product
 
 
 def ladder_tender(day: LadderDay) -> Tender:
-    situation, curves = day.situation, day.situation.curves
+    inputs, curves = day.inputs, day.inputs.curves
     bids, deliveries_mw, expected_eur = [], [], 0.0
-    for block, periods in enumerate(situation.blocks):
+    for block, periods in enumerate(inputs.blocks):
         ladders, energy_prices, shares = _block_tender(day, block)
         expected_eur += ladders.expected_eur
         deliveries_mw += [_deliveries_mw(day, t, ladders) for t in periods]
@@ -33,7 +33,7 @@ def ladder_tender(day: LadderDay) -> Tender:
             for rung in ladders.rungs[side]
         ]
     net = curves.eur_per_h[:, None] - day.day_ahead_scenarios[:, :, None] * curves.mw
-    day_ahead_only_eur = float((net.min(axis=2) @ WEIGHTS).sum() * situation.period_hours)
+    day_ahead_only_eur = float((net.min(axis=2) @ WEIGHTS).sum() * inputs.period_hours)
     without_balancing_eur = float(day.pricer(0).best(day.slots).eur[0, 0])
     return Tender(
         bids=tuple(bids),
@@ -43,28 +43,28 @@ def ladder_tender(day: LadderDay) -> Tender:
             balancing_saving_eur=round(without_balancing_eur - expected_eur, 6),
         ),
         deliveries_mw=tuple(deliveries_mw),
-        **situation.provenance(),
+        **inputs.provenance(),
     )
 
 
 def _block_tender(day: LadderDay, block: int) -> tuple[Ladders, Floats, Floats]:
     """The capacity bids; and per direction the energy price that goes with them, and its share of the time."""
-    situation, pricer, groups = day.situation, day.pricer(day.most_mw), day.groups(block)
+    inputs, pricer, groups = day.inputs, day.pricer(day.most_mw), day.groups(block)
     slots = [slot for group in groups for slot in group]
     grids = np.empty((2, 0)), np.empty((2, 0))
     if day.most_mw:
-        up, down = (price_grid(day.outlook.capacity[d], block, situation.rules) for d in DIRECTIONS)
+        up, down = (price_grid(day.forecasts.capacity[d], block, inputs.rules) for d in DIRECTIONS)
         grids = up, down
 
     def ladders_for(held_eur: Floats) -> Ladders:
-        return best_ladders(held_eur, grids, sum(slot.hours for slot in slots), situation.rules)
+        return best_ladders(held_eur, grids, sum(slot.hours for slot in slots), inputs.rules)
 
     holdings = [pricer.best(group) for group in groups]
     ladders = ladders_for(np.sum([day.with_free_bids(each) for each in holdings], axis=0))
     request_eur_per_h = np.concatenate([each.request_eur_per_h for each in holdings])
     prices = _one_energy_price(pricer, slots, request_eur_per_h, ladders)
     fixed = pricer.at(slots, prices[:, None, None])
-    if situation.rules.energy_bidding == "with_tender":  # that price then binds, whichever bids win
+    if inputs.rules.energy_bidding == "with_tender":  # that price then binds, whichever bids win
         ladders = ladders_for(fixed.eur)
     return ladders, prices, fixed.shares.mean(axis=0).max(axis=(1, 2))
 
@@ -80,14 +80,14 @@ def _one_energy_price(pricer: Pricer, slots: list[Slot], request_eur_per_h: Floa
 
 def _deliveries_mw(day: LadderDay, period: int, ladders: Ladders) -> tuple[float, ...]:
     """For each outcome of the auction, a position that holds it, and both requests. Outcomes share positions."""
-    curves = day.situation.curves
+    curves = day.inputs.curves
     levels = [[0, *accumulate(rung.mw for rung in ladder)] for ladder in ladders.rungs]
     positions: list[float] = []
     deliveries = set()
     for up, down in reversed(list(product(*levels))):
         position = next((mw for mw in positions if curves.delivers(period, mw, up, down)), None)
         if position is None:
-            blended = day.blended(period, (up, down), np.zeros(2), day.situation.request_step)
+            blended = day.blended(period, (up, down), np.zeros(2), day.inputs.request_step)
             position = float(curves.mw[np.argmin(blended - day.day_ahead_prices[period] * curves.mw)])
             positions.append(position)
         deliveries |= {round(position + move, 6) for move in (0, up, -down)}

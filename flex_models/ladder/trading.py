@@ -39,11 +39,11 @@ def _held(day: LadderDay, commitments: Sequence[Commitment]) -> Iterator[Held]:
         return commitments[slot.period].positive.mw, commitments[slot.period].negative.mw
 
     pricer = day.pricer(max(day.most_mw * day.bids_freely, *(mw for slot in day.slots for mw in awarded(slot))))
-    for block in range(len(day.situation.blocks)):
+    for block in range(len(day.inputs.blocks)):
         for group in day.groups(block):
             for award, part in groupby(group, key=awarded):  # in parts only where an outage has cut an award
                 slots, commitment = list(part), commitments[group[0].period]
-                if day.situation.rules.energy_bidding == "with_tender":
+                if day.inputs.rules.energy_bidding == "with_tender":
                     holdings = pricer.at(slots, np.array([[[commitment.of(d).energy_price]] for d in DIRECTIONS]))
                 else:
                     holdings = pricer.best(slots)
@@ -58,30 +58,30 @@ def _held(day: LadderDay, commitments: Sequence[Commitment]) -> Iterator[Held]:
 def ladder_orders(
     day: LadderDay, awards: Awards, commitments: Sequence[Commitment], shortfalls: tuple[str, ...]
 ) -> Orders:
-    situation, held = day.situation, list(_held(day, commitments))
+    inputs, held = day.inputs, list(_held(day, commitments))
     periods = [_order(day, t, list(slots), commitments[t]) for t, slots in groupby(held, key=lambda h: h.slot.period)]
     return Orders(
         awards=awards,
         periods=tuple(periods),
-        expected_cost_eur=sum(each.eur for each in held) - capacity_revenue_eur(situation, awards),
+        expected_cost_eur=sum(each.eur for each in held) - capacity_revenue_eur(inputs, awards),
         shortfalls=shortfalls,
-        **situation.provenance(),
+        **inputs.provenance(),
     )
 
 
 def _order(day: LadderDay, period: int, held: Sequence[Held], commitment: Commitment) -> Order:
-    situation, mw, awarded = day.situation, day.situation.curves.mw, held[0].awarded
+    inputs, mw, awarded = day.inputs, day.inputs.curves.mw, held[0].awarded
     shares = np.mean([each.shares for each in held], axis=0) * (np.array(awarded) > 0)
     blended = day.blended(period, awarded, shares, commitment.request_step)
     stretch = best_stretch(blended, mw, day.day_ahead_scenarios[period], WEIGHTS)
-    curve = auction_curve(stretch, mw, situation.site.bidding.max_steps, situation.rules)
+    curve = auction_curve(stretch, mw, inputs.site.bidding.max_steps, inputs.rules)
     forecast = round(float(day.day_ahead_prices[period]), 2)
     position_mw = next(volume for price, volume in reversed(curve) if price <= forecast)
-    reach = mw[np.isfinite(blended)] if situation.trades("intraday") else [position_mw]
-    min_mw, max_mw = situation.curves.range_mw(period)
+    reach = mw[np.isfinite(blended)] if inputs.trades("intraday") else [position_mw]
+    min_mw, max_mw = inputs.curves.range_mw(period)
     return Order(
-        start=situation.starts[period],
-        minutes=situation.rules.period_minutes,
+        start=inputs.starts[period],
+        minutes=inputs.rules.period_minutes,
         day_ahead_mw=position_mw,
         intraday_sell_mw=round(reach[-1] - position_mw, 6),
         intraday_buy_mw=round(position_mw - reach[0], 6),
@@ -89,7 +89,7 @@ def _order(day: LadderDay, period: int, held: Sequence[Held], commitment: Commit
         negative_mw=awarded[1],
         min_mw=min_mw,
         max_mw=max_mw,
-        marginal_cost=round(situation.curves.marginal_cost(period)[0], 2),
+        marginal_cost=round(inputs.curves.marginal_cost(period)[0], 2),
         price_forecast=forecast,
         curve=curve,
     )
@@ -99,11 +99,11 @@ def ladder_plan(day: LadderDay, awards: Awards, commitments: Sequence[Commitment
     held = list(_held(day, commitments))
     periods = tuple(_planned(day, each, awards, commitments[each.slot.period]) for each in held)
     if not all(
-        day.situation.curves.delivers(each.slot.period, each.slot.cleared_mw, *each.mw)
+        day.inputs.curves.delivers(each.slot.period, each.slot.cleared_mw, *each.mw)
         for each in held
         if each.mw != each.awarded
     ):
-        day.situation.warn(
+        day.inputs.warn(
             "Some energy bids beyond the awards need room that the day-ahead position does not leave: trade into the "
             "plan's range before placing them"
         )
@@ -112,30 +112,28 @@ def ladder_plan(day: LadderDay, awards: Awards, commitments: Sequence[Commitment
         periods=periods,
         energy_bids=tuple(_energy_bids(day, held)),
         shortfalls=shortfalls,
-        **day.situation.provenance(),
+        **day.inputs.provenance(),
     )
 
 
 def _planned(day: LadderDay, held: Held, awards: Awards, commitment: Commitment) -> PlannedPeriod:
-    situation, slot, mw, rules = day.situation, held.slot, day.situation.curves.mw, day.situation.rules
-    step = commitment.request_step if held.mw == held.awarded else situation.request_step
+    inputs, slot, mw, rules = day.inputs, held.slot, day.inputs.curves.mw, day.inputs.rules
+    step = commitment.request_step if held.mw == held.awarded else inputs.request_step
     net_of_spread = day.blended(slot.period, held.mw, held.shares, step) + day.spread * np.abs(mw - slot.cleared_mw)
     limits = -rules.intraday_price_limit, rules.intraday_price_limit
-    low_mw, triggers = price_steps(
-        net_of_spread, mw, situation.site.bidding.max_steps, rules.intraday_price_tick, limits
-    )
+    low_mw, triggers = price_steps(net_of_spread, mw, inputs.site.bidding.max_steps, rules.intraday_price_tick, limits)
 
     positions = np.array([low_mw, *(position for _, position in triggers)])
     reached = np.searchsorted([price for price, _ in triggers], slot.prices)
     sold_mw = positions[reached] - slot.cleared_mw
-    intraday = (situation.site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw) - slot.prices * sold_mw) @ WEIGHTS
+    intraday = (inputs.site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw) - slot.prices * sold_mw) @ WEIGHTS
     ends = list(zip(np.bincount(reached, WEIGHTS, len(positions)), positions, strict=True))
     requests = [
         Request(sign * held.mw[side], held.shares[side], held.revenues[side]) for side, sign in enumerate((1, -1))
     ]
     day_ahead = -slot.day_ahead_price * slot.cleared_mw
     return PlannedPeriod(
-        start=situation.starts[0] + timedelta(minutes=QUARTER_MINUTES * slot.quarters[0]),
+        start=inputs.starts[0] + timedelta(minutes=QUARTER_MINUTES * slot.quarters[0]),
         minutes=QUARTER_MINUTES * len(slot.quarters),
         day_ahead_price=slot.day_ahead_price,
         position_mw=slot.cleared_mw,
@@ -143,13 +141,13 @@ def _planned(day: LadderDay, held: Held, awards: Awards, commitment: Commitment)
         triggers=triggers,
         positive_mw=held.mw[0],
         negative_mw=held.mw[1],
-        expected=period_costs(situation, slot.period, slot.hours, awards, day_ahead, intraday, ends, requests),
+        expected=period_costs(inputs, slot.period, slot.hours, awards, day_ahead, intraday, ends, requests),
     )
 
 
 def _energy_bids(day: LadderDay, held: Sequence[Held]) -> Iterator[EnergyBid]:
     by_quarter = {quarter: each for each in held for quarter in each.slot.quarters}
-    for product in energy_products(day.situation):
+    for product in energy_products(day.inputs):
         spanned = [by_quarter[quarter] for quarter in product.quarters]
         for side, direction in enumerate(DIRECTIONS):
             least = spanned[int(np.argmin([each.mw[side] for each in spanned]))]

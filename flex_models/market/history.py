@@ -23,7 +23,7 @@ def epoch_s(times: pd.Series | pd.DatetimeIndex) -> Ints:
 
 
 @dataclass(frozen=True)
-class Track:
+class Revisions:
     """One series, by quarter hour, in the order in which it was stored: of two values for a time, the later wins."""
 
     quarter: Ints  # counted from 1970
@@ -33,7 +33,7 @@ class Track:
     origin: pd.Categorical
 
     @classmethod
-    def of(cls, observations: pd.DataFrame) -> "Track":
+    def of(cls, observations: pd.DataFrame) -> "Revisions":
         """From the columns `start`, `minutes`, `value`, `known_at` and `origin`."""
         counts = observations["minutes"].to_numpy() // QUARTER_MINUTES
         row = np.repeat(np.arange(len(counts)), counts)
@@ -99,7 +99,7 @@ def grid_for(day: date) -> Grid:
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownSeries:
     """All that a run may use. Each series lies on the grid, with NaN for what is not known."""
 
     grid: Grid
@@ -132,30 +132,32 @@ class History:
     """Observations in memory. The only way to read them is as of a time."""
 
     def __init__(self, observations: pd.DataFrame) -> None:
-        self._tracks = {str(name): Track.of(rows) for name, rows in observations.groupby("series", observed=True)}
+        self._revisions = {
+            str(name): Revisions.of(rows) for name, rows in observations.groupby("series", observed=True)
+        }
 
-    def known(self, day: date, as_of: datetime | None, strict: bool = False) -> Known:
+    def known(self, day: date, as_of: datetime | None, strict: bool = False) -> KnownSeries:
         """Two things are seen early: the site's demand and, unless `strict`, the wind, solar and load forecasts."""
         grid = grid_for(day)
         count = len(grid.slot)
         values = dict.fromkeys(SERIES, np.full(count, np.nan))
         origins: dict[str, frozenset[str]] = dict.fromkeys(SERIES, frozenset())
         stand_ins, from_vendor = set(), set()
-        for name, track in self._tracks.items():
-            winners = track.winners(grid.first_quarter, count, as_of if SERIES[name].published else None)
+        for name, revisions in self._revisions.items():
+            winners = revisions.winners(grid.first_quarter, count, as_of if SERIES[name].published else None)
             unknown = winners < 0
             if name in FUNDAMENTALS and not strict and unknown[grid.today].any():
-                early = track.winners(grid.first_quarter, count)[grid.today]
+                early = revisions.winners(grid.first_quarter, count)[grid.today]
                 if (unknown[grid.today] & (early >= 0)).any():
                     stand_ins.add(name)
                 winners[grid.today] = np.where(unknown[grid.today], early, winners[grid.today])
             found = winners >= 0
-            values[name] = np.where(found, track.value[winners], np.nan)
-            used = np.flatnonzero(np.bincount(track.origin.codes[winners[found]]))
-            origins[name] = frozenset(track.origin.categories[used])
-            if name in FUNDAMENTALS and VENDOR in track.origin[winners[grid.today][found[grid.today]]]:
+            values[name] = np.where(found, revisions.value[winners], np.nan)
+            used = np.flatnonzero(np.bincount(revisions.origin.codes[winners[found]]))
+            origins[name] = frozenset(revisions.origin.categories[used])
+            if name in FUNDAMENTALS and VENDOR in revisions.origin[winners[grid.today][found[grid.today]]]:
                 from_vendor.add(name)
-        return Known(grid, as_of, values, origins, frozenset(stand_ins), frozenset(from_vendor))
+        return KnownSeries(grid, as_of, values, origins, frozenset(stand_ins), frozenset(from_vendor))
 
 
 def mean_over(values: Floats, size: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flex_models.arrays import Floats, Ints
 from flex_models.market.calendar import Direction
-from flex_models.market.history import Grid, Known, mean_over
+from flex_models.market.history import Grid, KnownSeries, mean_over
 from flex_models.market.rules import Rules, floor_to
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY
 from flex_models.paper.clusters import CLUSTERS, Clusters
@@ -41,20 +41,20 @@ class PriceCurve:
         return tuple(Price(bid, self.probability(bid)) for bid in sorted(bids))
 
 
-def drift_and_volatility(known: Known, clusters: Clusters, quarters_per_period: int) -> Floats:
+def drift_and_volatility(known: KnownSeries, clusters: Clusters, quarters_per_period: int) -> Floats:
     """[cluster, (drift, volatility)]: a normal fit of the intraday price less the day-ahead price."""
     spread = mean_over(known.values[INTRADAY] - known.values[DAY_AHEAD], quarters_per_period)
     samples = _by_cluster(spread, np.arange(len(spread)) * quarters_per_period, clusters, known.grid)
     return np.array([(sample.mean(), sample.std()) for sample in samples])
 
 
-def acceptance_curves(known: Known, clusters: Clusters, direction: Direction, rules: Rules) -> list[PriceCurve]:
+def acceptance_curves(known: KnownSeries, clusters: Clusters, direction: Direction, rules: Rules) -> list[PriceCurve]:
     block_starts = np.flatnonzero(known.grid.slot % 16 == 0)
     samples = _by_cluster(known.values[CAPACITY[direction]][block_starts], block_starts, clusters, known.grid)
     return [PriceCurve(np.sort(rules.winning_limits(sample))) for sample in samples]
 
 
-def request_curves(known: Known, clusters: Clusters, direction: Direction) -> list[PriceCurve]:
+def request_curves(known: KnownSeries, clusters: Clusters, direction: Direction) -> list[PriceCurve]:
     prices = known.values[ENERGY[direction]]
     return [PriceCurve(np.sort(sample)) for sample in _by_cluster(prices, np.arange(len(prices)), clusters, known.grid)]
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.calendar import DIRECTIONS, Direction
 from flex_models.paper import cluster_statistics as statistics
 from flex_models.paper.cluster_statistics import PriceCurve
@@ -17,9 +17,9 @@ from flex_models.settings import Market
 
 
 class PaperInputs:
-    def __init__(self, situation: Situation) -> None:
-        self.situation = situation
-        self._sample = situation  # whose history the statistics are fitted on
+    def __init__(self, inputs: DayInputs) -> None:
+        self.inputs = inputs
+        self._sample = inputs  # whose history the statistics are fitted on
 
     @cached_property
     def hourly_clusters(self) -> Clusters:
@@ -32,16 +32,16 @@ class PaperInputs:
     @cached_property
     def drift_and_volatility(self) -> Floats:
         """Per hourly cluster."""
-        situation = self.situation
-        if not situation.trades("intraday"):
+        inputs = self.inputs
+        if not inputs.trades("intraday"):
             return np.zeros((CLUSTERS, 2))
-        return statistics.drift_and_volatility(self._sample.known, self.hourly_clusters, situation.quarters_per_period)
+        return statistics.drift_and_volatility(self._sample.known, self.hourly_clusters, inputs.quarters_per_period)
 
     @cached_property
     def price_forecast(self) -> Floats:
-        situation = self.situation
-        forecast = situation.per_period(simple_price_forecast(situation.known, situation.fundamentals))
-        return forecast.clip(situation.rules.day_ahead_min_price, situation.rules.day_ahead_max_price).round(2)
+        inputs = self.inputs
+        forecast = inputs.per_period(simple_price_forecast(inputs.known, inputs.fundamentals))
+        return forecast.clip(inputs.rules.day_ahead_min_price, inputs.rules.day_ahead_max_price).round(2)
 
     @cached_property
     def options(self) -> tuple[IntradayOption, ...]:
@@ -52,8 +52,8 @@ class PaperInputs:
         for period, price in enumerate(start_prices.tolist()):
             drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.hourly_clusters)].tolist()
             marginal_cost, steps = (
-                self.situation.curves.marginal_cost(period)[0],
-                self.situation.site.bidding.trading_steps,
+                self.inputs.curves.marginal_cost(period)[0],
+                self.inputs.site.bidding.trading_steps,
             )
             options.append(
                 IntradayOption(price, drift, 0.0, marginal_cost, steps).with_volatility(round(volatility, 9))
@@ -61,41 +61,41 @@ class PaperInputs:
         return tuple(options)
 
     def tender_problem(self) -> Problem:
-        situation = self.situation
+        inputs = self.inputs
         blocks = [
-            Block(periods, self.menu(number, "positive"), self.menu(number, "negative"), situation.request_step)
-            for number, periods in enumerate(situation.blocks)
+            Block(periods, self.menu(number, "positive"), self.menu(number, "negative"), inputs.request_step)
+            for number, periods in enumerate(inputs.blocks)
         ]
-        return self.problem(blocks, frozenset(situation.site.bidding.markets))
+        return self.problem(blocks, frozenset(inputs.site.bidding.markets))
 
     def problem(self, blocks: list[Block], markets: frozenset[Market]) -> Problem:
-        return Problem(self.situation.curves, self.situation.period_hours, self.options, tuple(blocks), markets)
+        return Problem(self.inputs.curves, self.inputs.period_hours, self.options, tuple(blocks), markets)
 
     def cluster_of(self, period: int, clusters: Clusters) -> int:
-        return int(clusters.labels[self._sample.known.grid.index(self.situation.starts[period])])
+        return int(clusters.labels[self._sample.known.grid.index(self.inputs.starts[period])])
 
     def menu(self, block: int, direction: Direction) -> Menu:
-        situation = self.situation
-        if not situation.trades("balancing"):
+        inputs = self.inputs
+        if not inputs.trades("balancing"):
             return Menu()
-        cluster, rules = self.cluster_of(situation.blocks[block][0], self.block_clusters), situation.rules
+        cluster, rules = self.cluster_of(inputs.blocks[block][0], self.block_clusters), inputs.rules
         capacity = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
         energy: tuple[Price, ...] = (NO_PRICE,)
         if self._sample.has_energy_history:
             offers = statistics.energy_offers(self._request_curves[direction][cluster], rules)
-            energy = tuple(Price(eur, share * situation.site.terms.activation_share) for eur, share in offers)
-        return Menu(capacity, energy, rules.min_bid_mw, situation.site.bidding.max_balancing_mw)
+            energy = tuple(Price(eur, share * inputs.site.terms.activation_share) for eur, share in offers)
+        return Menu(capacity, energy, rules.min_bid_mw, inputs.site.bidding.max_balancing_mw)
 
     def request_probability(self, period: int, direction: Direction, energy_price: float) -> float:
         if not self._sample.has_energy_history:
             return 0.0
         curve = self._request_curves[direction][self.cluster_of(period, self.block_clusters)]
-        return curve.probability(energy_price) * self.situation.site.terms.activation_share
+        return curve.probability(energy_price) * self.inputs.site.terms.activation_share
 
     @cached_property
     def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
         return {
-            d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d, self.situation.rules)
+            d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d, self.inputs.rules)
             for d in DIRECTIONS
         }
 

@@ -8,8 +8,8 @@ import numpy as np
 from flex_models.bidding.awards import request_cost_eur_per_mwh
 from flex_models.bidding.bids import Awards, EnergyBid, Hedge, PlannedPeriod
 from flex_models.bidding.costs import Request, period_costs
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import LAST_TRADE, energy_products
-from flex_models.bidding.situation import Situation
 from flex_models.market.calendar import DAY, DIRECTIONS, berlin_time
 from flex_models.market.rules import INTRADAY_OPENS, floor_to
 from flex_models.paper.options import IntradayOption
@@ -20,7 +20,7 @@ _HEDGE_DEVIATIONS = (-1.5, -0.75, -0.25, 0.0, 0.25, 0.75, 1.5)  # around the mar
 
 
 def planned_period(
-    situation: Situation,
+    inputs: DayInputs,
     period: int,
     awards: Awards,
     option: IntradayOption,
@@ -28,7 +28,7 @@ def planned_period(
     range_mw: tuple[float, float],
     held: tuple[Bid, Bid],
 ) -> PlannedPeriod:
-    (low_mw, high_mw), (up, down), start = range_mw, held, situation.starts[period]
+    (low_mw, high_mw), (up, down), start = range_mw, held, inputs.starts[period]
     p, mc = option.sell_probability, option.marginal_cost
     intraday = (position_mw - high_mw) * (option.sell_value + p * mc)
     intraday -= (position_mw - low_mw) * (option.buy_value - (1 - p) * mc)
@@ -40,30 +40,30 @@ def planned_period(
     day_ahead = -option.start_price * position_mw
     return PlannedPeriod(
         start=start,
-        minutes=situation.rules.period_minutes,
+        minutes=inputs.rules.period_minutes,
         day_ahead_price=option.start_price,
         position_mw=position_mw,
         low_mw=low_mw,
         triggers=((floor_to(mc, 0.01), high_mw),) if high_mw > low_mw else (),
         positive_mw=up.mw,
         negative_mw=down.mw,
-        expected=period_costs(situation, period, situation.period_hours, awards, day_ahead, intraday, ends, requests),
-        hedge=_hedges(situation, start, option, low_mw, high_mw) if high_mw > low_mw and option.volatility else (),
+        expected=period_costs(inputs, period, inputs.period_hours, awards, day_ahead, intraday, ends, requests),
+        hedge=_hedges(inputs, start, option, low_mw, high_mw) if high_mw > low_mw and option.volatility else (),
     )
 
 
 def _hedges(
-    situation: Situation, start: datetime, option: IntradayOption, low_mw: float, high_mw: float
+    inputs: DayInputs, start: datetime, option: IntradayOption, low_mw: float, high_mw: float
 ) -> tuple[Hedge, ...]:
     """The replicating strategy of the paper's appendix, read off at a few times and prices."""
-    opens, tick_mw = berlin_time(situation.day - DAY, INTRADAY_OPENS), situation.site.bidding.tick_mw
+    opens, tick_mw = berlin_time(inputs.day - DAY, INTRADAY_OPENS), inputs.site.bidding.tick_mw
     hedges = []
     for elapsed in _HEDGE_SESSION_SHARES:
         steps_left = round(option.steps * (1 - elapsed))
         prices = option.marginal_cost + option.volatility * np.sqrt(1 - elapsed) * np.array(_HEDGE_DEVIATIONS)
         positions = [
             (price, floor_to(low_mw + (high_mw - low_mw) * option.sold_share(price, steps_left) + tick_mw / 2, tick_mw))
-            for price in sorted({floor_to(price, situation.rules.intraday_price_tick) for price in prices})
+            for price in sorted({floor_to(price, inputs.rules.intraday_price_tick) for price in prices})
         ]
         at = (opens + (start - LAST_TRADE - opens) * elapsed).replace(second=0, microsecond=0)
         hedges.append(Hedge(at=at, positions=tuple(positions)))
@@ -71,22 +71,22 @@ def _hedges(
 
 
 def obliged_energy_bids(
-    situation: Situation, periods: Sequence[PlannedPeriod], held: Sequence[tuple[Bid, Bid]]
+    inputs: DayInputs, periods: Sequence[PlannedPeriod], held: Sequence[tuple[Bid, Bid]]
 ) -> list[EnergyBid]:
     """At the tender's price; with no history of prices, at what a request costs, if the rules allow a new price."""
     bids = []
-    for product in energy_products(situation):
-        spanned = sorted({quarter // situation.quarters_per_period for quarter in product.quarters})
+    for product in energy_products(inputs):
+        spanned = sorted({quarter // inputs.quarters_per_period for quarter in product.quarters})
         for side, direction in enumerate(DIRECTIONS):
             bid = min((held[t][side] for t in spanned), key=lambda bid: bid.mw)
             if not bid.mw:
                 continue
             price = bid.energy.eur
-            if situation.rules.energy_bidding == "own_market" and not situation.has_energy_history:
+            if inputs.rules.energy_bidding == "own_market" and not inputs.has_energy_history:
                 ends = [(t, mw) for t in spanned for mw in (periods[t].low_mw, periods[t].high_mw)]
                 requested_mw = -bid.mw if side else bid.mw
-                price = max(request_cost_eur_per_mwh(situation, t, mw, requested_mw) for t, mw in ends)
-            price = situation.rules.energy_price(price)
-            probability = bid.energy.probability if situation.has_energy_history else None
+                price = max(request_cost_eur_per_mwh(inputs, t, mw, requested_mw) for t, mw in ends)
+            price = inputs.rules.energy_price(price)
+            probability = bid.energy.probability if inputs.has_energy_history else None
             bids.append(product.bid(direction, bid.mw, bid.mw, price, probability))
     return bids

@@ -5,13 +5,13 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.forecast.fundamentals import Fundamentals
 from flex_models.forecast.profiles import last_known, recent_mean
-from flex_models.market.history import Known, mean_over
+from flex_models.market.history import KnownSeries, mean_over
 from flex_models.market.series import DAY_AHEAD
 
 _TRAINING_DAYS = 56
 
 
-def simple_price_forecast(known: Known, fundamentals: Fundamentals) -> Floats:
+def simple_price_forecast(known: KnownSeries, fundamentals: Fundamentals) -> Floats:
     """Per quarter hour: least squares on residual load and on recent prices for the same hour."""
     grid = known.grid
     quarterly = known.by_day(DAY_AHEAD)

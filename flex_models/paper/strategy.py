@@ -5,8 +5,8 @@ from typing import Any
 
 from flex_models.bidding.awards import Commitment, capacity_revenue_eur, commitments, request_cost_eur_per_mwh
 from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Plan, Tender
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import cleared_positions
-from flex_models.bidding.situation import Situation
 from flex_models.market.calendar import DIRECTIONS, Product
 from flex_models.paper.exact import solve_exact
 from flex_models.paper.inputs import PaperInputs
@@ -19,13 +19,13 @@ from flex_models.settings import Market
 
 
 class PaperStrategy:
-    def __init__(self, situation: Situation) -> None:
-        situation.check_inputs()
-        self.situation = situation
-        self.inputs = PaperInputs(situation)
+    def __init__(self, inputs: DayInputs) -> None:
+        inputs.check_inputs()
+        self.inputs = inputs
+        self.paper_inputs = PaperInputs(inputs)
 
     def tender(self) -> Tender:
-        problem = self.inputs.tender_problem()
+        problem = self.paper_inputs.tender_problem()
         solution = self._solve(problem)
         bids = [
             self._capacity_bid(Product(direction, number), bid, block)
@@ -50,17 +50,17 @@ class PaperStrategy:
         )
 
     def orders(self, awards: Awards) -> Orders:
-        situation, rules = self.situation, self.situation.rules
-        held, shortfalls = commitments(situation, awards)
+        inputs, rules = self.inputs, self.inputs.rules
+        held, shortfalls = commitments(inputs, awards)
         problem = self._held_problem(held)
         solution = self._solve(problem)
         periods = []
         for t, (block, option) in enumerate(zip(solution.blocks, problem.options, strict=True)):
             position = block.positions[t]["both"]
-            min_mw, max_mw = situation.curves.range_mw(t)
+            min_mw, max_mw = inputs.curves.range_mw(t)
             periods.append(
                 Order(
-                    start=situation.starts[t],
+                    start=inputs.starts[t],
                     minutes=rules.period_minutes,
                     day_ahead_mw=position.day_ahead_mw,
                     intraday_sell_mw=position.intraday_sell_mw,
@@ -80,30 +80,30 @@ class PaperStrategy:
         return Orders(
             awards=awards,
             periods=tuple(periods),
-            expected_cost_eur=solution.expected_cost_eur - capacity_revenue_eur(situation, awards),
+            expected_cost_eur=solution.expected_cost_eur - capacity_revenue_eur(inputs, awards),
             shortfalls=shortfalls,
             **self._provenance(solution),
         )
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
-        situation = self.situation
-        held, shortfalls = commitments(situation, awards)
-        positions_mw, stuck = cleared_positions(situation, orders, held)
-        problem = replace(self._held_problem(held), options=self.inputs.options_at(situation.day_ahead_prices))
+        inputs = self.inputs
+        held, shortfalls = commitments(inputs, awards)
+        positions_mw, stuck = cleared_positions(inputs, orders, held)
+        problem = replace(self._held_problem(held), options=self.paper_inputs.options_at(inputs.day_ahead_prices))
         bids = [self._held_bids(t, commitment) for t, commitment in enumerate(held)]
         periods = []
         for t, (order, (up, down)) in enumerate(zip(orders.periods, bids, strict=True)):
-            range_mw = (order.low_mw, order.high_mw) if situation.trades("intraday") else (positions_mw[t],) * 2
-            if not all(situation.curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
+            range_mw = (order.low_mw, order.high_mw) if inputs.trades("intraday") else (positions_mw[t],) * 2
+            if not all(inputs.curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
                 position = best_position(problem, problem.blocks[t], t, up, down)
                 range_mw = (position.low_mw, position.high_mw)
-            periods.append(planned_period(situation, t, awards, problem.options[t], positions_mw[t], range_mw, bids[t]))
+            periods.append(planned_period(inputs, t, awards, problem.options[t], positions_mw[t], range_mw, bids[t]))
         return Plan(
             awards=awards,
             periods=tuple(periods),
-            energy_bids=tuple(obliged_energy_bids(situation, periods, bids)),
+            energy_bids=tuple(obliged_energy_bids(inputs, periods, bids)),
             shortfalls=(*shortfalls, *stuck),
-            **situation.provenance(),
+            **inputs.provenance(),
         )
 
     def _held_problem(self, held: list[Commitment]) -> Problem:
@@ -111,14 +111,14 @@ class PaperStrategy:
         blocks = []
         for t, commitment in enumerate(held):
             up, down = map(Menu.awarded, self._held_bids(t, commitment))
-            step = commitment.request_step if self.situation.site.bidding.solver == "exact" else 0
+            step = commitment.request_step if self.inputs.site.bidding.solver == "exact" else 0
             blocks.append(Block((t,), up, down, step))
-        return self.inputs.problem(blocks, frozenset({"balancing", *self.situation.site.bidding.markets}))
+        return self.paper_inputs.problem(blocks, frozenset({"balancing", *self.inputs.site.bidding.markets}))
 
     def _held_bids(self, period: int, commitment: Commitment) -> tuple[Bid, Bid]:
         reserves = [commitment.of(direction) for direction in DIRECTIONS]
         shares = [
-            self.inputs.request_probability(period, direction, reserve.energy_price) if reserve.mw else 0.0
+            self.paper_inputs.request_probability(period, direction, reserve.energy_price) if reserve.mw else 0.0
             for direction, reserve in zip(DIRECTIONS, reserves, strict=True)
         ]
         # An award must be held even if the two directions' estimates add up to more than all the time.
@@ -129,38 +129,38 @@ class PaperStrategy:
         return up, down
 
     def _solve(self, problem: Problem) -> Solution:
-        bidding = self.situation.site.bidding
+        bidding = self.inputs.site.bidding
         try:
             solution = solve(problem, bidding.solver, bidding.time_limit_s, bidding.gap)
         except NoSolutionError as error:
-            self.situation.warn(f"{error}. So that the gate is met, the exact solver made these bids")
+            self.inputs.warn(f"{error}. So that the gate is met, the exact solver made these bids")
             return solve_exact(problem)
         if solution.status != "optimal":
-            self.situation.warn(f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound")
+            self.inputs.warn(f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound")
         return solution
 
     def _capacity_bid(self, product: Product, bid: Bid, block: BlockSolution) -> CapacityBid:
-        situation, energy_price = self.situation, bid.energy.eur
-        if not situation.has_energy_history:
+        inputs, energy_price = self.inputs, bid.energy.eur
+        if not inputs.has_energy_history:
             requested_mw = bid.mw if product.direction == "positive" else -bid.mw
             cost = max(
-                request_cost_eur_per_mwh(situation, t, mw, requested_mw)
+                request_cost_eur_per_mwh(inputs, t, mw, requested_mw)
                 for t, positions in block.positions.items()
                 for mw in (positions["both"].low_mw, positions["both"].high_mw)
             )
-            energy_price = situation.rules.energy_price(cost)
+            energy_price = inputs.rules.energy_price(cost)
         return CapacityBid(
             product=product.name,
             mw=bid.mw,
             capacity_price=bid.capacity.eur,
             energy_price=energy_price,
             acceptance_probability=bid.capacity.probability,
-            request_probability=bid.energy.probability if situation.has_energy_history else None,
+            request_probability=bid.energy.probability if inputs.has_energy_history else None,
         )
 
     def _provenance(self, solution: Solution) -> dict[str, Any]:
         solver = {"solver": solution.solver, "solver_status": solution.status, "solver_gap": solution.gap}
-        return self.situation.provenance() | solver
+        return self.inputs.provenance() | solver
 
 
 def _deliveries_mw(block: BlockSolution, period: int) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.situation import Situation
+from flex_models.bidding.day_inputs import DayInputs
 from flex_models.forecast import naive
 from flex_models.forecast.capacity import forecast_capacity
 from flex_models.forecast.day_ahead import forecast_day_ahead
@@ -20,13 +20,13 @@ from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
 from flex_models.threads import one_thread
 
 
-class Outlook:
+class PriceForecasts:
     """Capacity prices are per block, the others per quarter hour of the day."""
 
-    def __init__(self, situation: Situation, cleared: bool = False, use_models: bool = True) -> None:
+    def __init__(self, inputs: DayInputs, cleared: bool = False, use_models: bool = True) -> None:
         """With `cleared`, the day-ahead prices are known. Without `use_models`, every forecast is the naive one."""
-        self._situation, self._cleared, self._use_models = situation, cleared, use_models
-        self._known, self._grid = situation.known, situation.known.grid
+        self._inputs, self._cleared, self._use_models = inputs, cleared, use_models
+        self._known, self._grid = inputs.known, inputs.known.grid
         self._slots = self._grid.slot[self._grid.today]
 
     @cached_property
@@ -35,7 +35,7 @@ class Outlook:
 
     @cached_property
     def spread(self) -> Distribution:
-        spread = self._past(self._grid.by_day(self._situation.intraday_deviations))
+        spread = self._past(self._grid.by_day(self._inputs.intraday_deviations))
         return self._forecast(
             "intraday spread",
             lambda: forecast_spread(spread, self._day_ahead_prices, self._expected, self._grid),
@@ -70,7 +70,7 @@ class Outlook:
 
     @cached_property
     def _day_ahead_by_slot(self) -> Distribution:
-        prices, rules = self._past(self._known.by_day(DAY_AHEAD)), self._situation.rules
+        prices, rules = self._past(self._known.by_day(DAY_AHEAD)), self._inputs.rules
         forecast = self._forecast(
             "day-ahead price",
             lambda: forecast_day_ahead(prices, self._actual, self._expected, self._grid),
@@ -90,11 +90,11 @@ class Outlook:
 
     @cached_property
     def _actual(self) -> System:
-        return System.actual(self._situation.fundamentals)
+        return System.actual(self._inputs.fundamentals)
 
     @cached_property
     def _expected(self) -> System:
-        return self._actual.expected(self._situation.fundamentals)
+        return self._actual.expected(self._inputs.fundamentals)
 
     @staticmethod
     def _past(by_day: Floats) -> Floats:
@@ -110,5 +110,5 @@ class Outlook:
                 with one_thread():
                     return model()
             except ShortHistoryError:
-                self._situation.warn(f"The history is too short for the {subject} model: a naive forecast stands in")
+                self._inputs.warn(f"The history is too short for the {subject} model: a naive forecast stands in")
         return stand_in()

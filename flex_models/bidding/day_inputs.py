@@ -12,7 +12,7 @@ from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
-from flex_models.market.history import HISTORY_DAYS, Known, mean_over
+from flex_models.market.history import HISTORY_DAYS, KnownSeries, mean_over
 from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
 from flex_models.plant.curves import CostCurves, Operation, cost_curves
 from flex_models.plant.units import Demand
@@ -25,8 +25,8 @@ _STALE_AFTER_DAYS = 5
 _USELESS_AFTER_DAYS = 31
 
 
-class Situation:
-    def __init__(self, site: Site, known: Known) -> None:
+class DayInputs:
+    def __init__(self, site: Site, known: KnownSeries) -> None:
         self.site = site
         self.known = known
         self.day = known.grid.day
@@ -34,7 +34,7 @@ class Situation:
         self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
         self.period_hours = self.rules.period_minutes / 60
         self.quarters_per_period = self.rules.period_minutes // QUARTER_MINUTES
-        self.inputs: dict[str, str] = {}  # where each input came from
+        self.sources: dict[str, str] = {}  # where each input came from
         self._warnings: dict[str, None] = {}
         if any(SYNTHETIC in origins for origins in known.origins.values()):
             self.warn("The market data is synthetic")
@@ -45,7 +45,7 @@ class Situation:
         return tuple(self._warnings)
 
     def provenance(self) -> dict[str, Any]:
-        return {"inputs": dict(self.inputs), "warnings": self.warnings}
+        return {"inputs": dict(self.sources), "warnings": self.warnings}
 
     def warn(self, *warnings: str) -> None:
         self._warnings.update(dict.fromkeys(warnings))
@@ -65,7 +65,7 @@ class Situation:
     @cached_property
     def demand(self) -> DayDemand:
         demand = day_demand(self.known, self.site.plant)
-        self.inputs["demand"] = demand.source
+        self.sources["demand"] = demand.source
         self.warn(*demand.warnings)
         return demand
 
@@ -79,7 +79,7 @@ class Situation:
             gas = self._newest(GAS)
         has_co2 = self._age_days(CO2) <= _USELESS_AFTER_DAYS
         co2 = self._newest(CO2) if has_co2 else fuel.co2_price_eur_per_t
-        self.inputs["fuel"] = (
+        self.sources["fuel"] = (
             f"gas at {gas:g} EUR/MWh ({'hub' if fuel.gas_price_eur_per_mwh is None else 'site file'}), "
             f"CO2 at {co2:g} EUR/t ({'market' if has_co2 else 'site file'})"
         )
@@ -106,7 +106,7 @@ class Situation:
     def fundamentals(self) -> Fundamentals:
         self.require_history(FUNDAMENTALS)
         result = fundamentals(self.known)
-        self.inputs.update(result.sources)
+        self.sources.update(result.sources)
         self.warn(*result.warnings)
         if STAND_IN in result.sources.values():
             self.warn("The TSOs' forecasts, published after this run, stand in for a vendor's; --strict forbids that")
