@@ -24,7 +24,7 @@ def backtest(filled, strategy, cores, last=LAST):
 def highs_year_seconds(home):
     history = History(observations.for_days(home.database, FIRST, LAST)[0])
     days = [FIRST + timedelta(offset) for offset in range(15, 366, 61)]
-    curves = [DayInputs(home.site(), history.known(day, None)).curves for day in days]
+    curves = [DayInputs(home.site(), history.known(day, None)).curves.of_lineup(0) for day in days]
     return 366 * sum(highs_seconds(day, every=67, heuristics=True) for day in curves) / len(days)
 
 

@@ -1,4 +1,4 @@
-"""Outlooks that know one outcome in advance, to measure what a perfect forecast of it would be worth."""
+"""Forecasts that know one outcome in advance, to measure what a perfect forecast of it would be worth."""
 
 from functools import cached_property
 

@@ -52,8 +52,8 @@ def flexbid(home, *arguments, cores=None):
     return time.perf_counter() - started, peak / 1e6
 
 
-def filled_home(folder, window):
-    flexbid(folder, "init")
+def filled_home(folder, window, example="paper"):
+    flexbid(folder, "init", "--example", example)
     flexbid(folder, "import", SHARED / "data" / window)
     return folder
 

@@ -7,13 +7,13 @@ import numpy as np
 from benchmarks.measure import SHARED, finish, peak_mb, report, require_shared, seconds
 from flex_models.paper.problem_file import ProblemFile
 from flex_models.paper.solve import solve
-from flex_models.plant import curves, duals
+from flex_models.plant import duals, ticks
 from flex_models.plant.dispatch_model import DispatchModel
 from flex_models.plant.units import output_range_mw
 
 
 def from_scratch(problem_file):
-    curves._gas_curve.cache_clear()
+    ticks.tick_curve.cache_clear()
     duals.dual_table.cache_clear()
     return solve(problem_file.problem())
 
@@ -22,14 +22,15 @@ def highs_seconds(day_curves, every, heuristics):
     """Solves every so-many-th point that the fast route searches, checks it, and scales the time to all."""
     plant = day_curves.operations[0].plant
     least_mw, most_mw = output_range_mw(plant, "electricity")
+    exact_gas_mw = np.where(day_curves.imbalance_mw == 0, day_curves.gas_mw, np.inf)
     points = [
         (operation.demand._replace(electricity=operation.demand.electricity + mw), gas_mw)
-        for operation, row in zip(day_curves.operations, day_curves.gas_mw, strict=True)
+        for operation, row in zip(day_curves.operations, exact_gas_mw, strict=True)
         for mw, gas_mw in zip(day_curves.mw, row, strict=True)
         if least_mw <= operation.demand.electricity + mw <= most_mw
     ]
-    sample, model, found = points[::every], DispatchModel(plant, heuristics), []
-    elapsed = seconds(lambda: found.extend(model.gas_mw(supply) for supply, _ in sample))
+    sample, model, found = points[::every], DispatchModel(plant, heuristics=heuristics), []
+    elapsed = seconds(lambda: found.extend(model.solve(supply).gas_mw for supply, _ in sample))
     assert np.allclose(found, [gas_mw for _, gas_mw in sample], atol=1e-5)
     return elapsed * len(points) / len(sample)
 

@@ -25,7 +25,7 @@ def write_years(path, years):
 def measure(years):
     with tempfile.TemporaryDirectory() as folder:
         write_years(Path(folder, "data.csv"), years)
-        flexbid(folder, "init")
+        flexbid(folder, "init", "--example", "paper")
         imported = flexbid(folder, "import", Path(folder, "data.csv"))
         return *imported, min(flexbid(folder, "run", "2025-09-20", "--gate", "balancing")[0] for _ in range(2))
 

@@ -2,10 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from datetime import date
-from itertools import islice
 from pathlib import Path
 
 import flex_models
@@ -15,11 +14,11 @@ from flex_dagster.store import observations
 from flex_dagster.store.backtests import Backtest
 from flex_dagster.workers import cluster_workers, local_workers, replay_days
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.agenda import Agenda
 from flex_models.evaluation.contenders import BASELINE, CONTENDERS
 from flex_models.market.calendar import days_between
+from flex_models.schedule.state import DayStart
 from flex_models.site import Site
-
-_MOST_DAYS_PER_TASK = 10  # each task is sent a year of history, and is stored when it ends
 
 
 def run_backtest(
@@ -48,34 +47,25 @@ def run_backtest(
     identity = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:12]
     backtest = Backtest(home.database, identity, settings, first, last, names)
 
-    days, batches, done = days_between(first, last), backtest.newest_batches(), backtest.done()
-    work = {day: open_ for day in days if (open_ := [name for name in names if (day, name, batches[day]) not in done])}
-    finished = len(days) - len(work)
-    progress("Backtest", finished, len(days))
-    if not work:
+    days, batches = days_between(first, last), backtest.newest_batches()
+    agenda = Agenda(days, names, backtest.done(batches), DayStart().of(site.plant))
+    open_days = agenda.open_days()
+    progress("Backtest", len(days) - len(open_days), len(days))
+    if not open_days:
         return backtest
-    with cluster_workers(cluster) if cluster else local_workers(len(work)) as (executor, workers):
-        tasks = _tasks(list(work), workers)
+    with cluster_workers(cluster) if cluster else local_workers(len(open_days)) as (executor, workers):
         running: set[Future] = set()
         while True:
-            for task in islice(tasks, workers + 1 - len(running)):  # a few at a time, so that memory stays flat
-                table, _ = observations.for_days(home.database, task[0], task[-1])
-                running.add(executor.submit(replay_days, site, table, {day: work[day] for day in task}, strict))
+            for task in agenda.tasks(workers, len(running)):
+                table, _ = observations.for_days(home.database, min(task.work), max(task.work))
+                running.add(executor.submit(replay_days, site, table, task, strict))
             if not running:
                 return backtest
             ended, running = wait(running, return_when=FIRST_COMPLETED)
             for results in (future.result() for future in ended):
                 backtest.save(results, batches, clock.now())
-                finished += len({result.day for result in results})
-                progress("Backtest", finished, len(days))
-
-
-def _tasks(days: list[date], workers: int) -> Iterator[list[date]]:
-    """Smaller towards the end, so that the workers finish together."""
-    while days:
-        size = min(-(-len(days) // (2 * workers)), _MOST_DAYS_PER_TASK)
-        yield days[:size]
-        days = days[size:]
+                agenda.record(results)
+                progress("Backtest", len(days) - len(agenda.open_days()), len(days))
 
 
 def _code_id() -> str:

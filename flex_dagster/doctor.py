@@ -10,6 +10,7 @@ from flex_dagster import clock
 from flex_dagster.atomic import draft_of
 from flex_dagster.home import Home
 from flex_dagster.instance import daemon_is_running
+from flex_dagster.runs.day_start import after_yesterday
 from flex_dagster.secrets import WEBHOOK_URL
 from flex_dagster.site_file import SiteFile
 from flex_dagster.sources.fetch import Fetch
@@ -37,7 +38,8 @@ def examine(home: Home) -> Iterator[Finding]:
     except FlexbidError as error:
         yield Finding("Site file", "FAILS", str(error))
         return
-    yield Finding("Site file", "ok", f"{len(site.plant)} units, {site.bidding.strategy} strategy")
+    units = f"{len(site.plant)} units, {sum(bool(unit.switching) for unit in site.plant)} of them scheduled"
+    yield Finding("Site file", "ok", f"{units}; {site.bidding.strategy} strategy")
     checks: dict[str, Callable[[Home, SiteFile], Iterator[Finding]]] = {
         "Disk": _disk,
         "Store": _store,
@@ -82,7 +84,8 @@ def _sources(home: Home, site: SiteFile) -> Iterator[Finding]:
 def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
     day = clock.tomorrow()
     known = History(observations.for_days(home.database, day, day)[0]).known(day, clock.now())
-    tender = strategy_for(DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known)).tender()
+    start = after_yesterday(home.database, day, clock.now(), "live")
+    tender = strategy_for(DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known, start)).tender()
     yield Finding("Bids", "ok", f"a trial tender for {day}, from what is stored now, has {len(tender.bids)} bids")
     yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)
 

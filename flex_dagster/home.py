@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from datetime import date
-from importlib.resources import files
 from pathlib import Path
 
 from flex_dagster.atomic import write_atomically
@@ -17,10 +16,6 @@ from flex_models.schema import validate
 HOME_VARIABLE = "FLEXBID_HOME"
 DEFAULT_HOME = Path("flexbid-home")
 DEFAULT_DEMO_HOME = Path("flexbid-demo")
-
-
-def site_template() -> str:
-    return files("flex_dagster").joinpath("site_template.toml").read_text(encoding="utf-8")
 
 
 @dataclass(frozen=True)

@@ -4,27 +4,25 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from datetime import date
 
 import pandas as pd
 
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.agenda import Task
 from flex_models.evaluation.contenders import DayResult
 from flex_models.site import Site
 
 _CONNECT_TIMEOUT_S = 15
 
 
-def replay_days(
-    site: Site, observations: pd.DataFrame, work: Mapping[date, Sequence[str]], strict: bool
-) -> list[DayResult]:
+def replay_days(site: Site, observations: pd.DataFrame, task: Task, strict: bool) -> list[DayResult]:
     """A worker's task. Only workers load the models, which takes seconds that no second core can share."""
     from flex_models.evaluation.backtest import backtest_days
 
-    return backtest_days(site, observations, work, strict)
+    return backtest_days(site, observations, task.work, strict, task.starts)
 
 
 @contextmanager

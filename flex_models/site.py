@@ -11,6 +11,8 @@ from flex_models.market.calendar import BERLIN
 from flex_models.market.rules import Rules, WallClock, market_rules
 from flex_models.plant.kinds import UnitDescription
 from flex_models.plant.units import MAX_UNITS, Plant, require_unique
+from flex_models.schedule.lineups import Lineups
+from flex_models.schedule.steps import step_minutes
 from flex_models.schema import Model, validate
 from flex_models.settings import MARKETS, MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Solver, Tick
 
@@ -118,6 +120,7 @@ class Site(Model):
                 raise ValueError(f"outages[{number}].unit: there is no unit {outage.unit}")
         try:
             rules = self.rules_on(date.max)
+            step_minutes(Lineups.of(self.plant), rules.period_minutes)
         except FlexbidError as error:
             raise ValueError(str(error)) from None
         for gate, deadline in self.deadlines:
@@ -155,6 +158,12 @@ class Site(Model):
         return self.model_copy(
             update={"terms": terms, "grid": self.grid.model_copy(update={"import_fee_eur_per_mwh": 25.0})}
         )
+
+    def without_state(self) -> Self:
+        """The paper's kind of plant: every unit starts and stops at any time, for nothing."""
+        keys = dict.fromkeys(("start_cost_eur", "min_run_h", "min_off_h", "switches_on_request"))
+        given = {name: getattr(self, name) for name in type(self).model_fields}
+        return type(self)(**given | {"units": tuple(unit.model_copy(update=keys) for unit in self.units)})
 
     def with_bidding(self, **settings: Any) -> Self:
         return self.model_copy(update={"bidding": self.bidding.model_copy(update=settings)})

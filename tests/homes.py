@@ -60,6 +60,24 @@ min_load = 0.1
 max_balancing_mw = 3
 """
 
+_ENGINE = """
+[[units]]
+name = "CHP{}"
+kind = "chp"
+electricity_mw = 1.6
+heat_mw = 1.2
+start_cost_eur = 12
+min_run_h = 3
+min_off_h = 2
+upkeep_eur_per_h = 5
+"""
+# The small site, with two real engines in place of its ideal one.
+ENGINE_SITE = (
+    f'name = "Engine site"\n{_ENGINE.format(1)}{_ENGINE.format(2)}'
+    + SMALL_SITE[SMALL_SITE.index('\n[[units]]\nname = "Boiler"') :]
+    + "follow_partial_requests = true\n"
+)
+
 
 def site(extra="", text=SMALL_SITE):
     return validate(SiteFile, tomllib.loads(text + extra), "site.toml")

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from flex_models.paper.problem_file import ProblemFile
-from flex_models.plant.units import Unit
+from flex_models.plant.kinds import ByPoints
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -20,28 +20,32 @@ _SHAPES = {
 }
 
 
-def random_unit(rng, kind, name):
+def unit(name, points, **keys):
+    return ByPoints(name=name, points=points, **keys).unit()
+
+
+def random_points(rng, kind):
     """Curves may be convex, concave or neither."""
     size = rng.uniform(0.8, 2.5)
     loads = [[0.0, 1.0], [0.3, 1.0], [0.2, 0.6, 1.0], [0.5, 0.7, 1.0]][rng.integers(4)]
-    points = [
+    return [
         {key: round(mw * size * load * rng.uniform(0.85, 1.15), 2) for key, mw in _SHAPES[kind].items()}
         for load in loads
     ]
-    return Unit(name=name, points=points)
 
 
 def random_plant(rng):
-    plant = [random_unit(rng, kind, f"U{n}") for n, kind in enumerate(rng.choice(list(_SHAPES), rng.integers(1, 7)))]
+    kinds = rng.choice(list(_SHAPES), rng.integers(1, 7))
+    plant = [unit(f"U{n}", random_points(rng, kind)) for n, kind in enumerate(kinds)]
     if rng.random() < 0.4:
-        plant.append(Unit(name="twin", points=plant[0].points))
+        plant.append(plant[0]._replace(name="twin"))
     return tuple(plant)
 
 
 def random_problem(rng, periods=2, prices=2):
     """Always feasible: a boiler, an electrode boiler and a chiller can follow the demand from zero."""
     units = [
-        random_unit(rng, "chp", "CHP").model_dump(),
+        {"name": "CHP", "points": random_points(rng, "chp")},
         {"name": "B", "points": [{}, {"gas": -3.3, "heat": 3.0}]},
         {"name": "EB", "points": [{}, {"electricity": -1.5, "heat": 1.5}]},
         {"name": "CC", "points": [{}, {"electricity": -0.3, "cooling": 1.5}]},
@@ -74,3 +78,15 @@ def random_problem(rng, periods=2, prices=2):
         periods=[period() for _ in range(periods)],
         blocks=[{"periods": list(range(periods)), "positive": menu(), "negative": menu()}],
     )
+
+
+def random_switching(rng, period_hours):
+    """The keys of a scheduled unit. Its minimum times need not be whole periods."""
+    run_periods, off_periods = rng.choice([0, 1, 1.5, 2, 3, 4], 2)
+    return {
+        "start_cost_eur": float(rng.choice([0, 5, 40]) * period_hours),
+        "min_run_h": float(run_periods * period_hours),
+        "min_off_h": float(off_periods * period_hours),
+        "upkeep_eur_per_h": float(rng.choice([0, 8])),
+        "upkeep_eur_per_mwh": float(rng.choice([0, 0, 5])),
+    }

@@ -10,7 +10,7 @@ from distributed import LocalCluster
 
 from flex_dagster.backtesting import run_backtest
 from flex_dagster.definitions import definitions
-from flex_dagster.home import site_template
+from flex_dagster.examples import example_site
 from flex_dagster.reports.backtest_summary import Summary
 from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
@@ -28,7 +28,9 @@ from flex_models.plant.dispatch import dispatch
 from flex_models.plant.units import Demand
 from tests.homes import (
     DAY,
+    ENGINE_SITE,
     SHARED,
+    SMALL_SITE,
     attempt,
     dated,
     eve,
@@ -56,7 +58,9 @@ def stored_bids(home):
     return [bids_id(day.tender.document, day.orders.document, day.plan.document) for day in days], days
 
 
-def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(home, tmp_path):
+@pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE], ids=["ideal", "real engines"])
+def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(home, tmp_path, text):
+    home.site_file.write_text(text)
     strategy = home.site().bidding.strategy
     for day in days_between(FIRST, DAY):
         flexbid("run", day, home=home)
@@ -75,7 +79,7 @@ def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(home,
         [day.settlement.document.realised.total for day in days]
     )
 
-    other = make_home(tmp_path / "other", DAY)
+    other = make_home(tmp_path / "other", DAY, text)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = run_backtest(other, FIRST, DAY, [strategy], cluster=cluster.scheduler_address).daily()
     assert remote.query("strategy == @strategy")["bids_id"].tolist() == single
@@ -142,7 +146,7 @@ def test_the_command_leaves_a_bad_day_out_for_all_resumes_and_reports(home):
 
     harder = flexbid("backtest", *RANGE, "--strategy", "hindsight", "--harder-terms", "--json", home=home).json
     assert harder["strict"]
-    assert harder["strategies"]["day-ahead-only"]["fees"] > 0 == result["strategies"]["day-ahead-only"]["fees"]
+    assert harder["strategies"]["day-ahead-only"]["fees"] > 100 > result["strategies"]["day-ahead-only"]["fees"]
     assert "unknown strategy" in attempt("backtest", *RANGE, "--strategy", "best", home=home).error
     assert "no day from" in attempt("backtest", "--from", "2020-01-01", "--to", "2020-01-01", home=home).error
 
@@ -225,7 +229,7 @@ def test_the_study(home):
 
 @needs_shared
 def test_the_baseline_of_the_gas_crisis(tmp_path):
-    home = make_home(tmp_path, text=site_template())
+    home = make_home(tmp_path, text=example_site("paper"))
     flexbid("import", SHARED / "data" / "2022", home=home)
     result = flexbid(
         "backtest", "--from", "2021-11-01", "--to", "2022-02-28", "--strategy", "day-ahead-only", "--json", home=home

@@ -2,20 +2,32 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from flex_dagster.home import site_template
+from flex_dagster.examples import example_site
 from flex_models.errors import FlexbidError
-from flex_models.plant.curves import Operation, cost_curves
-from flex_models.plant.dispatch import dispatch, least_gas_mw
+from flex_models.plant.curves import Operation
+from flex_models.plant.dispatch import cheapest, dispatch
 from flex_models.plant.dispatch_model import DispatchModel
 from flex_models.plant.duals import dual_table
-from flex_models.plant.units import Demand, Unit, output_range_mw
+from flex_models.plant.units import Demand, output_range_mw
+from flex_models.schedule.curves import lineup_curves
 from tests.homes import site
-from tests.plants import random_plant, seeds
+from tests.plants import random_plant, seeds, unit
 
-ENGINE = Unit(
-    name="engine", points=[{"gas": -2.5, "electricity": 1, "heat": 1}, {"gas": -4.5, "electricity": 2, "heat": 2}]
-)
-BOILER = Unit(name="boiler", points=[{}, {"gas": -5, "heat": 4}])
+ENGINE = unit("engine", [{"gas": -2.5, "electricity": 1, "heat": 1}, {"gas": -4.5, "electricity": 2, "heat": 2}])
+BOILER = unit("boiler", [{}, {"gas": -5, "heat": 4}])
+
+
+def cost_curves(operations, tick_mw):
+    return lineup_curves(operations, tick_mw).of_lineup(0)
+
+
+def least_gas_mw(plant, output_mw, heat_mw, cooling_mw):
+    return cheapest(plant, output_mw, heat_mw, cooling_mw).gas_mw
+
+
+def gas_by_highs_mw(plant, output_mw, heat_mw, cooling_mw):
+    model = DispatchModel(plant)
+    return [model.solve(Demand(mw, heat_mw, cooling_mw)).gas_mw for mw in output_mw]
 
 
 def test_a_curve_solved_by_hand():
@@ -28,7 +40,7 @@ def test_a_curve_solved_by_hand():
 
 def test_grid_limits_cut_the_curve():
     operation = Operation("noon", (ENGINE, BOILER), Demand(1, 2, 0), 20, max_import_mw=0.5, max_export_mw=0.5)
-    assert cost_curves([operation], 0.5).range_mw(0) == (0, 0.5)
+    assert lineup_curves([operation], 0.5).range_mw(0) == (0, 0.5)
 
 
 @pytest.mark.parametrize(
@@ -50,11 +62,11 @@ def test_the_fast_curve_equals_highs(seed):
     rng = np.random.default_rng(seed)
     plant = random_plant(rng)
     # Start from a mix that the plant can run, so that thin feasible sets are met too.
-    mix = sum(unit.flows_mw()[rng.integers(len(unit.points))] * (rng.random() < 0.7) for unit in plant)
+    mix = sum(each.flows_mw()[rng.integers(len(each.points))] * (rng.random() < 0.7) for each in plant)
     output_mw = np.append(np.linspace(*output_range_mw(plant, "electricity"), 12), mix[0])
     fast = least_gas_mw(plant, output_mw, mix[1], mix[2])
     assert np.isfinite(fast[-1])
-    assert fast == pytest.approx(DispatchModel(plant).gas_row_mw(output_mw, mix[1], mix[2]), abs=1e-5)
+    assert fast == pytest.approx(gas_by_highs_mw(plant, output_mw, mix[1], mix[2]), abs=1e-5)
 
     for mw, gas_mw in zip(output_mw[np.isfinite(fast)], fast[np.isfinite(fast)], strict=True):
         flows = dispatch(plant, Demand(0, mix[1], mix[2]), mw)
@@ -62,9 +74,9 @@ def test_the_fast_curve_equals_highs(seed):
 
 
 def test_the_papers_plant_equals_highs():
-    plant, output_mw = site(text=site_template()).plant, np.arange(-4, 10, 0.3)
+    plant, output_mw = site(text=example_site("paper")).plant, np.arange(-4, 10, 0.3)
     assert least_gas_mw(plant, output_mw, 3.3, 2.7) == pytest.approx(
-        DispatchModel(plant).gas_row_mw(output_mw, 3.3, 2.7), abs=1e-6
+        gas_by_highs_mw(plant, output_mw, 3.3, 2.7), abs=1e-6
     )
 
 
@@ -73,8 +85,8 @@ def test_highs_takes_what_exceeds_a_cap(cap, monkeypatch):
     plant, output_mw = site().plant, np.arange(-2, 2.5, 0.5)
     fast = least_gas_mw(plant, output_mw, 2.0, 1.0)
     asked = []
-    solve = DispatchModel.gas_mw
-    monkeypatch.setattr(DispatchModel, "gas_mw", lambda self, supply: asked.append(supply) or solve(self, supply))
+    solve = DispatchModel.solve
+    monkeypatch.setattr(DispatchModel, "solve", lambda self, *given: asked.append(given) or solve(self, *given))
     monkeypatch.setattr(f"flex_models.plant.{cap}", 1)
     dual_table.cache_clear()
     try:

@@ -7,21 +7,21 @@ import pytest
 from hypothesis import given, settings
 from sklearn.base import clone
 
-from flex_dagster.home import site_template
+from flex_dagster.examples import example_site
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Order
-from flex_models.bidding.blend import blend, gaps_before
+from flex_models.bidding.blend import blend, curve_of
 from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
-from flex_models.ladder.capacity_bids import _best_rungs, best_ladders
+from flex_models.ladder.capacity_bids import PriceGrid, _best_rungs, best_ladders
 from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.hull import auction_curve, best_stretch, price_steps
 from flex_models.ladder.strategy import LadderStrategy
-from flex_models.ladder.valuation import value_holdings
+from flex_models.ladder.valuation import Market, PlantCurves, reserve_values
 from flex_models.market.rules import GATES, market_rules
 from flex_models.market.series import CAPACITY, DAY_AHEAD, DEMAND, SERIES
-from tests.homes import DAY, day_inputs, market, on, site
+from tests.homes import DAY, ENGINE_SITE, SMALL_SITE, day_inputs, market, on, site
 from tests.plants import seeds
 
 MARKET, RULES = market(), market_rules(DAY)
@@ -56,14 +56,18 @@ def test_the_triggers_find_the_best_position_and_the_auction_never_clears_in_a_g
 
 
 @given(seeds)
-def test_a_holdings_value_is_the_mean_of_the_best_position_over_the_scenarios(seed):
+def test_a_reserves_value_is_the_mean_of_the_best_position_over_the_scenarios(seed):
     rng = np.random.default_rng(seed)
     (cost, mw), prices, spread = random_curve(rng), np.sort(rng.normal(50, 60, 7)), rng.choice([0.0, 5.0])
-    values, shares = np.empty((3, 4, 4)), rng.uniform(0, 0.5, (2, 4, 4))
-    scenarios = np.array([prices, np.ones(7) / 7])
-    value_holdings(values, shares, cost, gaps_before(cost, 0), mw, 4, scenarios, np.array([spread, 0.5, 50]))
+    up_shares, down_shares = rng.uniform(0, 0.5, (2, 1, 4, 4))
+    curves, prices_faced = (
+        PlantCurves(cost[None], cost[None], mw, 4, 0),
+        Market(prices, np.ones(7) / 7, spread, 50.0, 0.5),
+    )
+    values = reserve_values(curves, prices_faced, up_shares, down_shares).expected
     for up, down in product(range(4), repeat=2):
-        blended = blend(cost, 4 * up, shares[0, up, down], 4 * down, shares[1, up, down], 0) + spread * np.abs(mw - 0.5)
+        blended = blend(curve_of(cost, cost, 0), 4 * up, up_shares[0, up, down], 4 * down, down_shares[0, up, down])
+        blended += spread * np.abs(mw - 0.5)
         assert values[0, up, down] == pytest.approx((blended - np.outer(prices, mw)).min(axis=1).mean())
 
 
@@ -98,7 +102,8 @@ def test_the_best_rungs_equal_a_search_of_all_ladders(seed):
 def test_a_ladder_by_hand():
     # The first MW up is free to hold and the second costs 9. The plant cannot hold any MW down beside 2 MW up.
     held_eur = np.array([[0, 0, 0], [0, 0, np.inf], [9, np.inf, np.inf]])
-    ladders = best_ladders(held_eur, (np.array([[10, 20], [0.9, 0.4]]), np.array([[1.0], [0.5]])), 1.0, RULES)
+    grids = PriceGrid(np.array([10.0, 20]), np.array([0.9, 0.4])), PriceGrid(np.ones(1), np.array([0.5]))
+    ladders = best_ladders(held_eur, grids, 1.0, RULES)
     assert ladders.rungs == ([(1, 10, 0.9), (1, 20, 0.4)], [])
     assert ladders.expected_eur == pytest.approx(-(0.9 * 10 + 0.4 * (20 - 9)))
 
@@ -108,18 +113,18 @@ def test_whichever_bids_win_the_plant_can_deliver(day):
     table = market(day)
     morning, noon = (LadderStrategy(day_inputs(table, gate, day)) for gate in GATES[:2])
     tender = morning.tender()
-    assert second_opinion(tender, morning.inputs.curves).required().points > 24
+    assert second_opinion(tender.deliveries, morning.inputs).required().points > 24
     for most_price in np.quantile([bid.capacity_price for bid in tender.bids], [0, 0.5, 1]):
         for size in (lambda bid: bid.mw, lambda bid: 1):
             won = [bid.model_copy(update={"mw": size(bid)}) for bid in tender.bids if bid.capacity_price <= most_price]
             orders = noon.orders(Awards(source="recorded", won=won))
             assert not orders.shortfalls
-            check_orders(orders, noon.inputs.curves).required()
+            check_orders(orders, noon.inputs).required()
 
 
 def test_a_site_limits_the_number_and_the_size_of_its_bids():
     free, limited = (
-        LadderStrategy(day_inputs(MARKET, of_site=site(text=site_template().replace("[rules]", extra)))).tender()
+        LadderStrategy(day_inputs(MARKET, of_site=site(text=example_site("paper").replace("[rules]", extra)))).tender()
         for extra in ("", "[rules]\nmax_bids_per_product = 1\nmin_bid_mw = 2")
     )
     assert len({bid.product for bid in free.bids}) < len(free.bids)
@@ -139,7 +144,8 @@ def test_energy_is_bid_without_an_award_only_where_the_rules_allow(day, free_bid
     assert len(plan.periods) == 96
 
 
-def test_under_strict_nothing_published_after_a_run_changes_its_bids():
+@pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE], ids=["ideal", "real engines"])
+def test_under_strict_nothing_published_after_a_run_changes_its_bids(text):
     results = {}
     for gate in GATES:
         changed = MARKET.copy()
@@ -148,7 +154,7 @@ def test_under_strict_nothing_published_after_a_run_changes_its_bids():
             changed.loc[rows.index[later], "value"] *= 1.5
         both = []
         for table in (MARKET, changed):
-            ladder = LadderStrategy(day_inputs(table, gate, strict=True))
+            ladder = LadderStrategy(day_inputs(table, gate, of_site=site(text=text), strict=True))
             if gate == "balancing":
                 both.append(ladder.tender())
             else:

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from flex_dagster.home import site_template
+from flex_dagster.examples import example_site
 from flex_models.errors import FlexbidError
-from flex_models.plant.units import Unit
 from tests.homes import SHARED, needs_shared, site
+from tests.plants import unit as by_points
 
 
 def unit(keys):
@@ -13,13 +13,19 @@ def unit(keys):
 
 
 @needs_shared
-def test_the_default_site_is_the_papers_plant():
+def test_the_paper_example_is_the_papers_plant():
     units = json.loads((SHARED / "problems" / "paper-day.json").read_text())["units"]
-    assert site(text=site_template()).plant == tuple(Unit(**unit) for unit in units)
+    assert site(text=example_site("paper")).plant == tuple(by_points(**unit) for unit in units)
+
+
+@needs_shared
+def test_the_default_example_has_real_engines():
+    reference = site(text=(SHARED / "sites" / "engines.toml").read_text())
+    assert (site(text=example_site()).plant, site(text=example_site()).bidding) == (reference.plant, reference.bidding)
 
 
 def test_the_template_shows_the_defaults():
-    template = site(text=site_template())
+    template = site(text=example_site("paper"))
     assert template == type(template)(units=template.units)
 
 

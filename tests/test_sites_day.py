@@ -7,7 +7,8 @@ import pytest
 
 from flex_models.bidding.awards import AwardedVolume, infer_awards, recorded_awards
 from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Tender
-from flex_models.bidding.plan import carried_over, with_schedule
+from flex_models.bidding.plan import with_dispatch
+from flex_models.bidding.reruns import carried_over
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import berlin_time
@@ -32,7 +33,7 @@ def whole_day(name, extra="", table=MARKET, day=DAY):
     awards = infer_awards(tender.bids, second.inputs)
     orders = second.orders(awards)
     plan = third.plan(awards, orders)
-    check_orders(orders, second.inputs.curves).required()
+    check_orders(orders, second.inputs).required()
     check_plan(plan, third.inputs).required()
     return tender, orders, plan, third.inputs
 
@@ -47,7 +48,7 @@ def test_each_era_on_a_day_with_a_clock_change(name, day, periods, energy_minute
     assert {bid.minutes for bid in plan.energy_bids} <= energy_minutes
     obliged_mwh = sum(bid.awarded_mw * bid.minutes / 60 for bid in plan.energy_bids)
     assert obliged_mwh == sum((o.positive_mw + o.negative_mw) * o.minutes / 60 for o in orders.periods) > 0
-    for period in with_schedule(plan, last).periods:
+    for period in with_dispatch(plan, last).periods:
         demand = last.curves.operations[last.period_of(period.start)].demand
         supply = [sum(getattr(flows, product) for flows in period.units_mw.values()) for product in demand._fields]
         assert supply == pytest.approx([demand.electricity + period.planned_mw, demand.heat, demand.cooling], abs=0.005)
@@ -63,7 +64,9 @@ def test_grid_limits_minimum_sizes_and_partial_requests_bind(name):
         assert -4 <= period.low_mw - period.negative_mw <= period.high_mw + period.positive_mw <= 0
         for mw in (period.low_mw, period.high_mw):
             partial_mw = np.arange(-period.negative_mw, period.positive_mw + 0.01, 0.1)
-            assert all(last.curves.delivers(last.period_of(period.start), mw + move) for move in partial_mw)
+            assert all(
+                last.curves.of_lineup(0).delivers(last.period_of(period.start), mw + move) for move in partial_mw
+            )
 
 
 def test_with_no_energy_history_energy_is_bid_at_cost_and_earns_nothing(name):
@@ -73,7 +76,8 @@ def test_with_no_energy_history_energy_is_bid_at_cost_and_earns_nothing(name):
     assert all(period.expected.afrr_energy == 0 for period in plan.periods)
     for bid in plan.energy_bids:
         period, t = next(p for p in reversed(plan.periods) if p.start <= bid.start), last.period_of(bid.start)
-        move_mw, cost = bid.mw if bid.direction == "positive" else -bid.mw, last.curves.cost_eur_per_h
+        curves = last.curves_at(last.day_ahead_prices).of_lineup(0)
+        move_mw, cost = bid.mw if bid.direction == "positive" else -bid.mw, curves.cost_eur_per_h
         costs = [
             (cost(t, mw + move_mw) - cost(t, mw)) / bid.mw for mw in (period.low_mw, *dict(period.triggers).values())
         ]
@@ -97,7 +101,7 @@ def test_a_rerun_after_an_outage_keeps_the_award_and_says_where_it_cannot_be_met
     assert [order.positive_mw for order in after.periods[8:12]] == [2, 1, 1, 2]
     (shortfall,) = after.shortfalls
     assert "POS_08_12: the award of 2 MW CANNOT BE MET in the periods from 09:00 to 10:00" in shortfall
-    check_orders(after, rerun.inputs.curves).required()
+    check_orders(after, rerun.inputs).required()
 
     late = strategy(name, "intraday", OUTAGE)
     plan = late.plan(TWO_UP, before)
@@ -135,7 +139,7 @@ def test_demand_comes_from_the_plan_else_from_history_else_from_an_example(name)
 def test_a_partial_award_fills_the_cheapest_bids_first(name):
     bids = [CapacityBid(product="POS_08_12", mw=2, capacity_price=price, energy_price=90) for price in (9, 4)]
     expected = Expectation(day_ahead_only_eur=0, intraday_saving_eur=0, balancing_saving_eur=0)
-    tender = Tender(bids=bids, expected=expected, deliveries_mw=())
+    tender = Tender(bids=bids, expected=expected)
     awards = recorded_awards([AwardedVolume("POS_08_12", 3, None, None)], tender)
     assert [(bid.mw, bid.capacity_price) for bid in awards.won] == [(2, 4), (1, 9)]
     partial = recorded_awards([AwardedVolume("POS_08_12", 1, None, None)], tender)

@@ -103,7 +103,7 @@ def price_again(problem, solution):
             operation, option = problem.curves.operations[t], problem.options[t]
 
             def cost(mw, operation=operation):
-                gas_mw = model.gas_mw(operation.demand._replace(electricity=operation.demand.electricity + mw))
+                gas_mw = model.solve(operation.demand._replace(electricity=operation.demand.electricity + mw)).gas_mw
                 assert np.isfinite(gas_mw)
                 return gas_mw * operation.gas_eur_per_mwh + max(-mw, 0) * operation.import_fee_eur_per_mwh
 

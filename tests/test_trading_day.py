@@ -4,13 +4,14 @@ import dagster as dg
 import pytest
 
 from flex_dagster.definitions import definitions
-from flex_dagster.home import Home, site_template
+from flex_dagster.examples import example_site
+from flex_dagster.home import Home
 from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
 from flex_models.market.calendar import PRODUCTS_BY_NAME, berlin_time
 from flex_models.market.series import CAPACITY, DEMAND
 from flex_models.paper.strategy import PaperStrategy
-from flex_models.plant import curves
+from flex_models.schedule import curves
 from tests.homes import (
     DAY,
     SHARED,
@@ -110,8 +111,8 @@ def test_the_input_check_blocks_the_tender(home):
 
 
 def test_pyomo_stops_a_tender_from_a_wrong_curve(home, monkeypatch):
-    true_curve = curves._gas_curve
-    monkeypatch.setattr(curves, "_gas_curve", lambda *key: (true_curve(*key)[0], true_curve(*key)[1] * 0.99))
+    true = curves.tick_curve
+    monkeypatch.setattr(curves, "tick_curve", lambda *key: true(*key)._replace(gas_mw=true(*key).gas_mw * 0.99))
     assert "not the stated" in attempt("run", DAY, home=home).error
     assert not results.versions(home.database, Tender, DAY)
 
@@ -143,7 +144,7 @@ def test_the_demo_keeps_out_of_a_real_home(home):
 
 @needs_shared
 def test_real_days_with_clock_changes(tmp_path):
-    home = make_home(tmp_path, text=site_template())
+    home = make_home(tmp_path, text=example_site("paper"))
     flexbid("import", SHARED / "data" / "2019", home=home)
     for day, hours in ((date(2019, 10, 27), 25), (date(2020, 3, 29), 23)):
         flexbid("run", day, home=home)

@@ -1,14 +1,12 @@
 """The balancing gate: from market history to the aFRR tender."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
+from flex_dagster.assets.checks import TENDER_CHECK
+from flex_dagster.assets.daily import Figures, daily_asset, stored_figures
 from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
 from flex_dagster.reports.tables import Table, capacity_table, price, share, signed_mw
 from flex_dagster.runs.gate_run import GateRun
-from flex_models.bidding.verify import second_opinion
 from flex_models.forecast.distribution import Distribution
 from flex_models.market.calendar import DIRECTIONS, Product, clock_label, period_starts
 
@@ -38,13 +36,14 @@ def clusters(run: GateRun) -> Figures:
 def cost_curves(run: GateRun) -> Figures:
     """Per period, the least cost of every tick of net export that the plant can deliver while it meets the demand."""
     curves = run.inputs.curves
-    fits = [curves.marginal_cost(period) for period in range(len(curves.operations))]
+    fits = [curves.cheapest.marginal_cost(period) for period in range(len(curves.operations))]
     rows = [
         (clock_label(start), *map(signed_mw, curves.range_mw(period)), price(fits[period][0]), f"{fits[period][1]:.3f}")
         for period, start in enumerate(run.inputs.starts)
     ]
     return {
-        "feasible points": int(np.isfinite(curves.gas_mw).sum()),
+        "feasible points": int(np.isfinite(curves.eur_per_h).sum()),
+        "sets of scheduled units": len(curves.lineups),
         "mean marginal cost EUR/MWh": round(float(np.mean([slope for slope, _ in fits])), 2),
         "lowest R²": round(min(r2 for _, r2 in fits), 3),
         "curves": Table("", ("Start", "Lowest MW", "Highest MW", "Marginal cost EUR/MWh", "R²"), rows),
@@ -99,24 +98,10 @@ def _ranges(forecast: Distribution) -> list[str]:
     return ["{:.1f} ({:.1f} to {:.1f})".format(*values) for values in quantiles]
 
 
-def _ask_pyomo(runs: Sequence[GateRun]) -> Figures:
-    run = runs[0]  # of a backfill's batch, one day is a sample; a day takes HiGHS longer than the rest of the batch
-    verdict = second_opinion(run.tender, run.inputs.curves).required()
-    return {
-        "day": str(run.day),
-        "points dispatched": verdict.points,
-        "largest cost difference EUR/h": round(verdict.largest_difference_eur_per_h, 6),
-    }
-
-
 @daily_asset(
     "balancing",
     deps=[option_values, price_forecasts],
-    check=Check(
-        "deliverable_by_pyomo",
-        "The independent Pyomo dispatch model delivers every scenario of the tender, at the stated cost.",
-        _ask_pyomo,
-    ),
+    check=TENDER_CHECK,
     stores=True,
 )
 def tender(run: GateRun) -> Figures:

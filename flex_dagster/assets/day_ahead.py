@@ -1,13 +1,11 @@
 """The day-ahead gate: from the awards to the orders."""
 
-from collections.abc import Sequence
-
 from flex_dagster.assets.balancing import tender
-from flex_dagster.assets.daily import Check, Figures, daily_asset, stored_figures
+from flex_dagster.assets.checks import ORDERS_CHECK
+from flex_dagster.assets.daily import Figures, daily_asset, stored_figures
 from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
 from flex_dagster.reports.tables import capacity_table, flexibility_table, orders_table
 from flex_dagster.runs.gate_run import GateRun
-from flex_models.bidding.verify import check_orders
 
 
 @daily_asset("day-ahead", deps=[tender], check=INPUT_CHECK)
@@ -26,16 +24,7 @@ def awards(run: GateRun) -> Figures:
     }
 
 
-def _check_orders(runs: Sequence[GateRun]) -> Figures:
-    return {"points": sum(check_orders(run.orders, run.inputs.curves).required().points for run in runs)}
-
-
-@daily_asset(
-    "day-ahead",
-    deps=[awards],
-    check=Check("deliverable", "The plant can deliver whatever clears, with every award requested.", _check_orders),
-    stores=True,
-)
+@daily_asset("day-ahead", deps=[awards], check=ORDERS_CHECK, stores=True)
 def day_ahead_orders(run: GateRun) -> Figures:
     """What to sell or buy in the day-ahead auction, per period, with the awards fixed."""
     volumes_mwh = [order.day_ahead_mw * order.minutes / 60 for order in run.orders.periods]

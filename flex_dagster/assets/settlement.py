@@ -13,6 +13,7 @@ def ledger(run: GateRun) -> Figures:
     return {
         "realised cost EUR": round(realised_eur, 2),
         "saving over day-ahead only EUR": round(run.settlement.day_ahead_only_eur - realised_eur, 2),
+        "starts": run.settlement.starts,
         "by market": settlement_table(run.settlement),
         **stored_figures(run),
     }

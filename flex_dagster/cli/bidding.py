@@ -91,6 +91,8 @@ def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
         show(tables.orders_table(orders, full_hours_only))
         show(tables.flexibility_table(orders))
     if current.plan:
+        if current.plan.document.start_state:
+            show(tables.switches_table(current.plan.document))
         show(tables.plan_table(current.plan.document))
         show(tables.energy_table(current.plan.document))
     if current.tender:

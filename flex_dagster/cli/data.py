@@ -8,6 +8,7 @@ import typer
 from flex_dagster import clock
 from flex_dagster.cli.options import Day, FirstDay, HomeOption, LastDay, require_order
 from flex_dagster.cli.output import log, progress_bars, say, show
+from flex_dagster.examples import EXAMPLES, ExampleName, example_site
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 
@@ -15,12 +16,17 @@ DecimalMark = Annotated[Literal["comma", "point"] | None, typer.Option(help="The
 DateOrder = Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="Of dates such as 01/02/2026.")]
 
 
-def init(home: HomeOption = None) -> None:
-    """Create a home, with a site file for the paper's plant."""
-    from flex_dagster.home import Home, site_template
+def init(
+    example: Annotated[
+        ExampleName, typer.Option(help=" ".join(f"{name}: {each.description}" for name, each in EXAMPLES.items()))
+    ] = "engines",
+    home: HomeOption = None,
+) -> None:
+    """Create a home, with an example site file to start from."""
+    from flex_dagster.home import Home
 
     new = Home.locate(home)
-    new.create(site_template())
+    new.create(example_site(example))
     say(f"Created {new.path}\nDescribe your plant in {new.site_file}, then run `flexbid fetch`.")
 
 

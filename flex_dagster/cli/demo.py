@@ -8,6 +8,7 @@ import typer
 from flex_dagster import clock
 from flex_dagster.cli.bidding import run_gate, show_bids
 from flex_dagster.cli.output import log, say
+from flex_dagster.examples import example_site
 from flex_models.market.calendar import DAY
 
 _HISTORY_DAYS = 120
@@ -18,7 +19,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic market.")] = 0,
 ) -> None:
     """Bid for tomorrow on a seeded synthetic market, offline."""
-    from flex_dagster.home import DEFAULT_DEMO_HOME, Home, site_template
+    from flex_dagster.home import DEFAULT_DEMO_HOME, Home
     from flex_dagster.store import observations
     from flex_dagster.store.day_bids import DayBids
     from flex_models.bidding.day_inputs import SYNTHETIC
@@ -30,7 +31,7 @@ def demo(
     if not demo_home.exists:
         demo_home.path.mkdir(parents=True, exist_ok=True)
         demo_home.demo_marker.write_text("This home holds a synthetic market, and never downloads anything.\n")
-        demo_home.create(site_template().replace("My site", "Demo site, on a synthetic market"))
+        demo_home.create(example_site().replace("My site", "Demo site, on a synthetic market"))
 
     day = clock.tomorrow()
     log(f"Making {_HISTORY_DAYS} days of a synthetic market in {demo_home.path} (a first run also compiles the solver)")

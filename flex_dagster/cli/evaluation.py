@@ -41,7 +41,8 @@ def backtest(
     if as_json:
         show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
         return
-    for table in (summary.savings_table(), summary.parts_table(), summary.scores_table(), summary.left_out_table()):
+    costs = summary.savings_table(), summary.parts_table(), summary.starts_table()
+    for table in (*costs, summary.scores_table(), summary.left_out_table()):
         if table.rows:
             show(table)
     say()

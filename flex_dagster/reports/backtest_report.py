@@ -7,11 +7,10 @@ from flex_dagster.reports.backtest_summary import Summary, binned, percent
 from flex_dagster.reports.plots import BLUE, GREEN, GREY, ORANGE, SKY, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
 from flex_models.evaluation.contenders import BASELINE
-from flex_models.site import Site
 
 _COLOUR = {"ladder": BLUE, "paper": ORANGE, "paper-balancing": GREEN, "paper-intraday": SKY, "hindsight": GREY}
 _MARKETS = {
-    "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday"],
+    "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday", "start_costs", "upkeep"],
     "aFRR capacity": ["afrr_capacity"],
     "aFRR energy": ["afrr_energy"],
 }
@@ -29,6 +28,7 @@ def backtest_report(summary: Summary) -> str:
         _by_market(summary),
         _expected(summary),
         summary.parts_table(),
+        *[summary.starts_table()] * bool(summary.scheduled_units),
         _calibration("Capacity bids: predicted and real acceptance", binned(backtest.acceptance(), tenths), "bids"),
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
         summary.acceptance_table(),
@@ -43,15 +43,17 @@ def backtest_report(summary: Summary) -> str:
 def _caveats(summary: Summary) -> list[str]:
     site = summary.backtest.settings["site"]
     terms, most = site["terms"], site["terms"]["max_intraday_deviation_eur_per_mwh"]
+    free = [unit.name for unit in summary.site.plant if unit.generates and not unit.switching]
     return [
         f"Modelled: intraday trades settle at an index, which is not a tradable price, less a spread of "
         f"{terms['intraday_spread_eur_per_mwh']:g} EUR/MWh"
         + (f" and within {most:g} EUR/MWh of day-ahead" if most else ""),
         f"Modelled: a bid below the marginal aFRR energy price is requested for {terms['activation_share']:.0%} "
         "of that quarter hour. No official series of that price exists, so energy revenue is the least certain part",
-        f"Modelled: the site moves no price, starts units at no cost, and pays "
-        f"{site['grid']['import_fee_eur_per_mwh']:g} EUR/MWh on imports",
-        *[_TIES] * Site.model_validate(site).rules_on(summary.backtest.first).zero_bid_wins_tie,
+        f"Modelled: the site moves no price, and pays {site['grid']['import_fee_eur_per_mwh']:g} EUR/MWh on imports",
+        *[f"Modelled: {', '.join(free)} can start at any time, and those starts are neither paid nor counted"]
+        * bool(free),
+        *[_TIES] * summary.site.rules_on(summary.backtest.first).zero_bid_wins_tie,
         "Known only in hindsight: the site's demand, taken as its own plan. The baseline also knows the fuel price",
         *[f"Missing: {len(summary.left_out)} days could not be run, and are listed at the end"]
         * bool(summary.left_out),

@@ -11,6 +11,7 @@ from flex_dagster.store.backtests import PARTS, Backtest
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.evaluation.intervals import share_interval
+from flex_models.site import Site
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
 _MOST_WARNINGS = 12
@@ -37,18 +38,28 @@ class Summary:
         self.days = daily["day"].nunique()
         self.contenders = [name for name in backtest.strategies if name != BASELINE]
 
+    @cached_property
+    def site(self) -> Site:
+        return Site.model_validate(self.backtest.settings["site"])
+
+    @property
+    def scheduled_units(self) -> list[str]:
+        return [unit.name for unit in self.site.plant if unit.switching]
+
     def of(self, strategy: str) -> pd.DataFrame:
         return self.daily[self.daily["strategy"] == strategy]
 
     @cached_property
     def totals(self) -> dict[str, dict[str, Any]]:
-        totals = {}
+        totals, hours = {}, self.backtest.running_hours()
         for name in self.backtest.strategies:
             days = self.of(name)
             saving, baseline = days["saving"].to_numpy(), days["baseline"].to_numpy()
             totals[name] = {
                 "realised_cost": days["cost"].sum(),
                 **{part: days[part].sum() for part in (*PARTS, "spread_on_position")},
+                "starts": int(days["starts"].sum()),
+                "running_hours": {unit: hours.get((name, unit), 0.0) for unit in self.scheduled_units},
                 "saving": saving.sum(),
                 "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
                 "saving_share_interval": share_interval(saving, baseline),
@@ -108,15 +119,34 @@ class Summary:
         )
 
     def parts_table(self) -> Table:
+        parts = [part for part in PARTS if any(total[part] for total in self.totals.values())]
         rows = [
-            (name, *(eur(total[part]) for part in (*PARTS, "spread_on_position")))
+            (name, *(eur(total[part]) for part in (*parts, "spread_on_position")))
             for name, total in self.totals.items()
         ]
         note = (
             "A revenue is negative. The last column is part of day-ahead plus intraday: what the gap between the two "
             "prices happened to cost on the day-ahead position. Its difference from the baseline's is luck."
         )
-        return Table("Cost by market, EUR", ("Strategy", *COST_PARTS.values(), "Of which spread"), rows, note)
+        return Table(
+            "Cost by market, EUR", ("Strategy", *(COST_PARTS[part] for part in parts), "Of which spread"), rows, note
+        )
+
+    def starts_table(self) -> Table:
+        """It has no rows for a plant with no scheduled unit."""
+        rows = [
+            (
+                name,
+                f"{total['starts']:,}",
+                f"{total['starts'] / self.days:.1f}",
+                str(self.of(name)["starts"].max()),
+                *(f"{hours:,.0f}" for hours in total["running_hours"].values()),
+            )
+            for name, total in self.totals.items()
+            if self.scheduled_units
+        ]
+        columns = ("Strategy", "Starts", "Per day", "Most in a day", *(f"{unit} h" for unit in self.scheduled_units))
+        return Table("Starts and running hours", columns, rows, "Starts are those of all scheduled units together.")
 
     def scores_table(self) -> Table:
         def relative(ours: float, naive: float) -> str:

@@ -42,6 +42,8 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
             "energy-bids": _energy_bids(bids),
             "schedule": _schedule(bids),
         }
+        if bids.start_state:
+            tables["starts-and-stops"] = _switches(bids)
         if rules.energy_bidding == "own_market":
             documents["regelleistung-energy"] = [regelleistung_bid(bid, day, site) for bid in bids.energy_bids]
     about = [
@@ -141,6 +143,19 @@ def _energy_bids(plan: Plan) -> Rows:
             )
             for b in plan.energy_bids
         ),
+    ]
+
+
+def _switches(plan: Plan) -> Rows:
+    """First how each scheduled unit enters the day."""
+    midnight = _local(plan.periods[0].start)
+    return [
+        ("at", "unit", "action"),
+        *(
+            (midnight, name, "is running" if state.running else "is standing")
+            for name, state in plan.start_state.items()
+        ),
+        *((_local(switch.at), switch.unit, switch.action) for switch in plan.switches),
     ]
 
 

@@ -12,6 +12,7 @@ from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.market.calendar import clock_label, time_label
 from flex_models.market.rules import GATES, Gate
+from flex_models.plant.units import PRODUCTS
 
 _TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Intraday plan and energy bids"}
 
@@ -32,6 +33,7 @@ def day_page(bids: DayBids, site: SiteFile) -> str:
         awards=bids.awards and tables.capacity_table(f"Awards ({bids.awards.source})", bids.awards.won),
         settlement=bids.settlement and tables.settlement_table(bids.settlement.document),
         charts=[_flexibility(bids, orders, plan), _prices(bids, orders, plan)] if orders else [],
+        switches=plan and plan.start_state and tables.switches_table(plan),
         schedule=plan and _schedule(plan, site),
         details=_details(orders, plan),
         inputs=Table("What these bids rest on", ("Input", "Source"), list(newest.inputs.items())),
@@ -83,11 +85,11 @@ def _prices(bids: DayBids, orders: Orders, plan: Plan | None) -> StepChart:
 
 
 def _schedule(plan: Plan, site: SiteFile) -> dict[str, object]:
-    """Each unit's load, as a share of its largest flow."""
+    """Each unit's load, as a share of the most that it gives of its main product."""
     units = []
     for unit in site.plant:
-        product = max(("electricity", "heat", "cooling"), key=lambda name: max(getattr(p, name) for p in unit.points))
-        most_mw = max(abs(getattr(point, product)) for point in unit.points) or 1.0
+        product = PRODUCTS[unit.main_product]
+        most_mw = max(abs(point[unit.main_product]) for point in unit.points) or 1.0
         loads_mw = [
             abs(getattr(p.units_mw[unit.name], product)) if unit.name in p.units_mw else 0.0 for p in plan.periods
         ]

@@ -18,6 +18,8 @@ COST_PARTS = {
     "intraday": "Intraday",
     "afrr_capacity": "aFRR capacity",
     "afrr_energy": "aFRR energy",
+    "start_costs": "Starts",
+    "upkeep": "Upkeep",
 }
 
 
@@ -161,6 +163,23 @@ def plan_table(plan: Plan, most_triggers: int = 3) -> Table:
     )
 
 
+def switches_table(plan: Plan) -> Table:
+    """Per scheduled unit: how it enters the day, and from when to when it runs."""
+    rows = []
+    for name, state in plan.start_state.items():
+        switches = [switch for switch in plan.switches if switch.unit == name]
+        edges = ["00:00"] * state.running + [clock_label(switch.at) for switch in switches]
+        edges += ["24:00"] * (len(edges) % 2)
+        runs = [f"{start} to {stop}" for start, stop in zip(edges[::2], edges[1::2], strict=True) if start != stop]
+        hours = sum(period.minutes for period in plan.periods if name in period.units_running) / 60
+        starts = sum(switch.action == "start" for switch in switches)
+        rows.append(
+            (name, "runs" if state.running else "stands", ", ".join(runs) or "not at all", str(starts), f"{hours:g}")
+        )
+    note = "Berlin time. This holds whatever the intraday price. A run to 24:00 goes on as the next day's plan says."
+    return Table("Starts and stops", ("Unit", "Before midnight", "Runs", "Starts", "Hours"), rows, note)
+
+
 def energy_table(plan: Plan) -> Table:
     """Neighbouring products with the same bid share a row."""
     rows = []
@@ -194,9 +213,10 @@ def settlement_table(settlement: "Settlement") -> Table:
     ]
     rows.append(("Cost with day-ahead only", "", eur(settlement.day_ahead_only_eur)))
     rows.append(("Saving", "", eur(settlement.day_ahead_only_eur - both[1].total)))
+    starts = f" Scheduled units were started {settlement.starts} times." * bool(settlement.starts)
     return Table(
         "Settlement",
         ("", "Expected EUR", "Realised EUR"),
         rows,
-        "Expected in the intraday plan. A revenue is negative.",
+        f"Expected in the intraday plan. A revenue is negative.{starts}",
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 import dagster as dg
 from pydantic import Field, PrivateAttr
@@ -10,16 +10,20 @@ from pydantic import Field, PrivateAttr
 from flex_dagster import clock
 from flex_dagster.home import Home
 from flex_dagster.inbox import empty_inbox
+from flex_dagster.runs.day_start import after_yesterday, as_planned, with_under_way
 from flex_dagster.runs.gate_run import GateRun
+from flex_dagster.runs.look_ahead import next_start
 from flex_dagster.site_file import SOURCE_NAMES, SiteFile
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
 from flex_dagster.store import observations
+from flex_dagster.store.results import Mode
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
 from flex_models.market.rules import Stage
+from flex_models.schedule.state import DayStart
 from flex_models.site import StrategyName
 from flex_models.strategies import with_strategy
 
@@ -37,6 +41,7 @@ class Desk(dg.ConfigurableResource):
 
     _started: datetime = PrivateAttr(default_factory=lambda: clock.now())
     _runs: dict[Stage, list[GateRun]] = PrivateAttr(default_factory=dict)
+    _worked_out: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def runs(self, context: dg.AssetExecutionContext, gate: Stage) -> list[GateRun]:
         """One per delivery day of the Dagster run. The first asset that asks fetches, and so fixes what is known."""
@@ -47,7 +52,7 @@ class Desk(dg.ConfigurableResource):
 
     def forget(self) -> None:
         """So that a retry reads the site file, the inbox and the sources again."""
-        self._runs = {}
+        self._runs, self._worked_out = {}, {}
 
     def is_live(self, context: dg.AssetExecutionContext, closure: datetime | None) -> bool:
         """Settlement has no gate, and so no `closure`: it takes the live plan if there is one."""
@@ -67,18 +72,31 @@ class Desk(dg.ConfigurableResource):
 
         def read() -> list[GateRun]:
             table, batch = observations.for_days(home.database, days[0], days[-1])
-            history, runs = History(table), []
+            history, runs = History(table), list[GateRun]()
             for day in days:
                 as_of = clock.now() if live or settles else site.rules_on(day).start(day, gate)
                 inputs = DayInputs(site, history.known(day, as_of, self.strict))
+                if inputs.is_scheduled:
+                    inputs.start = start_of(inputs, as_of, history, runs)
                 inputs.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
-                runs.append(GateRun(home, site, gate, inputs, live, in_backfill(context), self.strict, as_of, batch))
+                options = live, in_backfill(context), self.strict
+                runs.append(GateRun(home, site, gate, inputs, *options, as_of, batch, worked_out=self._worked_out))
             return runs
+
+        def start_of(inputs: DayInputs, as_of: datetime, history: History, before: Sequence[GateRun]) -> DayStart:
+            prefer: Mode = "live" if live else "replay"
+            if settles:
+                return as_planned(home.database, inputs.day, prefer)
+            if before:
+                return next_start(before[-1], history)
+            start = after_yesterday(home.database, inputs.day, as_of, prefer)
+            return with_under_way(home.database, inputs, start, as_of) if live and gate == "intraday" else start
 
         if home.offline:
             return read()
         if (settles or not live) and not started_by_daemon(context.run) and _have_inputs(runs := read()):
             return runs
+        self._worked_out = {}  # new data may change it
         fetch = Fetch(home, site, sources_of(context), min(budget_s, _LONGEST_FETCH_S))
         outcomes = fetch.run(days[0] - DAY * _FETCHED_DAYS, days[-1])
         runs = read()

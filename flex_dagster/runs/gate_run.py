@@ -1,8 +1,10 @@
 """One gate of one delivery day, between the store and the domain. Each result is worked out on first use."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any
 
 from flex_dagster import clock
 from flex_dagster.home import Home
@@ -12,13 +14,15 @@ from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.plan import carried_over, with_schedule
+from flex_models.bidding.plan import with_dispatch
+from flex_models.bidding.reruns import carried_over
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.settlement import Outcome, Settlement, settle
 from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
 from flex_models.paper.inputs import PaperInputs
+from flex_models.schema import Model
 from flex_models.site import Site
 from flex_models.strategies import Strategy, strategy_for
 
@@ -35,6 +39,8 @@ class GateRun:
     as_of: datetime
     last_batch: int
     stored: Stored | None = None
+    unstored: tuple[Stored, ...] = ()  # the earlier gates' results, where a backfill looks ahead
+    worked_out: dict[str, Any] = field(default_factory=dict)  # what such a look has found, so that it is not done twice
 
     @property
     def day(self) -> date:
@@ -82,13 +88,23 @@ class GateRun:
 
     @cached_property
     def orders(self) -> Orders:
-        return self.strategy.orders(self.awards)
+        return self._once(lambda: self.strategy.orders(self.awards), self.awards)
 
     @cached_property
     def plan(self) -> Plan:
         if self.live and self._stored_orders.mode != "live":
             self.inputs.warn("The day-ahead orders were made after their gate: act only if you hold this position")
-        return with_schedule(self.strategy.plan(self.awards, self._stored_orders.document), self.inputs)
+        orders = self._stored_orders.document
+        return self._once(
+            lambda: with_dispatch(self.strategy.plan(self.awards, orders), self.inputs), self.awards, orders
+        )
+
+    def _once(self, work: Callable[[], D], *rests_on: Model) -> D:
+        documents = "".join(document.model_dump_json() for document in rests_on)
+        key = f"{self.gate} {self.day} {self.inputs.start} {hash(documents)}"
+        if key not in self.worked_out:
+            self.worked_out[key] = work()
+        return self.worked_out[key]
 
     @cached_property
     def settlement(self) -> Settlement:
@@ -113,6 +129,9 @@ class GateRun:
         raise FlexbidError(f"there are no day-ahead orders for {self.day}: run the day-ahead gate first")
 
     def _earlier(self, kind: type[D]) -> Stored[D] | None:
+        for result in self.unstored:
+            if isinstance(result.document, kind):
+                return result
         return results.current(self.home.database, kind, self.day, prefer="live" if self.live else "replay")
 
     def _document(self) -> tuple[Result, Stored | None]:

@@ -8,13 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import TypeAdapter
 
 from flex_dagster.atomic import draft_of
 from flex_dagster.store.database import Database
 from flex_models.bidding.bids import Costs
-from flex_models.evaluation.contenders import DayResult
+from flex_models.evaluation.contenders import DayResult, DayStates
+from flex_models.schedule.state import PlantState
 
 PARTS = tuple(Costs.model_fields)
+_STATE = TypeAdapter(PlantState)
 
 # The days in a range that every strategy could run, and those strategies.
 _COMPARABLE = """
@@ -44,13 +47,18 @@ class Backtest:
         with self.database.reading() as connection:
             return dict(connection.execute(query, [self.first, self.last]).fetchall())
 
-    def done(self) -> set[tuple[date, str, int]]:
+    def done(self, batches: dict[date, int]) -> dict[tuple[date, str], DayStates]:
+        """The days and strategies in the range whose results are stored and not stale."""
+        query = """
+            SELECT day, strategy, last_batch, start_state, end_state FROM backtest_days
+            WHERE backtest = $id AND list_contains($strategies, strategy) AND day BETWEEN $first AND $last"""
         with self.database.reading() as connection:
-            return set(
-                connection.execute(
-                    "SELECT day, strategy, last_batch FROM backtest_days WHERE backtest = ?", [self.id]
-                ).fetchall()
-            )
+            rows = connection.execute(query, self._parameters).fetchall()
+        return {
+            (day, strategy): DayStates(_STATE.validate_json(start), _STATE.validate_json(end))
+            for day, strategy, batch, start, end in rows
+            if batch == batches[day]
+        }
 
     def save(self, results: Sequence[DayResult], batches: dict[date, int], now: datetime) -> None:
         """In one transaction, in place of stale results."""
@@ -62,6 +70,7 @@ class Backtest:
                     for name in ("day", "strategy", "failure", "expected_saving_eur", "bids_id")
                 },
                 **{name: json.dumps(getattr(result, name)) for name in ("tender", "scores", "warnings")},
+                **{name: _STATE.dump_json(getattr(result, name)).decode() for name in ("start_state", "end_state")},
                 "last_batch": batches[result.day],
             }
             for result in results
@@ -91,13 +100,22 @@ class Backtest:
             return dict(connection.execute(query, self._parameters).fetchall())
 
     def daily(self) -> pd.DataFrame:
-        """EUR per day and strategy."""
+        """EUR and starts per day and strategy."""
         sums = ", ".join(f"sum({part}_eur ORDER BY start) AS {part}" for part in (*PARTS, "spread_on_position"))
         return self._query(f"""
-            SELECT day, strategy, {sums},
+            SELECT day, strategy, {sums}, sum(starts)::INTEGER AS starts,
                 any_value(expected_saving_eur) AS expected_saving, any_value(bids_id) AS bids_id
             FROM backtest_ledger JOIN backtest_days USING (backtest, day, strategy)
             WHERE {_COMPARABLE} GROUP BY day, strategy ORDER BY day, list_position($strategies, strategy)""")
+
+    def running_hours(self) -> dict[tuple[str, str], float]:
+        """By strategy and scheduled unit."""
+        hours = self._query(f"""
+            SELECT strategy, unit, sum(minutes) / 60 AS hours FROM (
+                SELECT strategy, minutes, unnest(string_split(running, '+')) AS unit FROM backtest_ledger
+                WHERE {_COMPARABLE}
+            ) GROUP BY strategy, unit""")
+        return {(row.strategy, row.unit): row.hours for row in hours.itertuples()}
 
     def acceptance(self) -> pd.DataFrame:
         """Each capacity bid's predicted chance, and whether it won."""
@@ -135,7 +153,8 @@ class Backtest:
         return dict(zip(table["warning"], table["days"].tolist(), strict=True))
 
     def export_ledger(self, path: Path) -> None:
-        columns = "* EXCLUDE (backtest) REPLACE (strftime(start, '%Y-%m-%dT%H:%MZ') AS start)"
+        as_text = "strftime(start, '%Y-%m-%dT%H:%MZ') AS start, nullif(running, '') AS running"
+        columns = f"* EXCLUDE (backtest) REPLACE ({as_text})"
         query = f"SELECT {columns} FROM backtest_ledger WHERE {_COMPARABLE} ORDER BY strategy, start"
         with draft_of(path) as draft, self.database.reading() as connection:
             connection.execute(f"COPY ({query}) TO $path (FORMAT CSV)", self._parameters | {"path": str(draft)})

@@ -67,6 +67,8 @@ class DayBids:
             "periods": [order.model_dump(mode="json") for order in orders.periods] if orders else [],
             "plan": [period.model_dump(mode="json") for period in plan.periods] if plan else [],
             "energy_bids": [bid.model_dump(mode="json") for bid in plan.energy_bids] if plan else [],
+            "switches": [switch.model_dump(mode="json") for switch in plan.switches] if plan else [],
+            "plant_state": plan.model_dump(mode="json", include={"start_state", "end_state"}) if plan else None,
             "settlement": _settlement_json(self.settlement.document) if self.settlement else None,
             "warnings": self.warnings,
             "runs": {gate: _run_json(result) for gate, result in self.by_gate.items()},
@@ -76,6 +78,7 @@ class DayBids:
 def _settlement_json(settlement: Settlement) -> dict[str, Any]:
     return {
         "realised_cost": settlement.realised.total,
+        "starts": settlement.starts,
         "realised": settlement.realised.model_dump(),
         "expected": settlement.expected.model_dump(),
         **settlement.model_dump(mode="json", include={"day_ahead_only_eur", "ledger"}),

@@ -66,9 +66,12 @@ def versions(database: Database, kind: type[D], day: date) -> list[Stored[D]]:
     ]
 
 
-def current(database: Database, kind: type[D], day: date, prefer: Mode = "live") -> Stored[D] | None:
+def current(
+    database: Database, kind: type[D], day: date, prefer: Mode = "live", made_by: datetime | None = None
+) -> Stored[D] | None:
     """The newest version of the preferred mode, else the newest. So no replay ever replaces a live run."""
-    return max(versions(database, kind, day), key=lambda result: (result.mode == prefer, result.version), default=None)
+    made = [result for result in versions(database, kind, day) if made_by is None or result.as_of <= made_by]
+    return max(made, key=lambda result: (result.mode == prefer, result.version), default=None)
 
 
 def unsettled_live_days(database: Database, first: date, last: date) -> list[date]:

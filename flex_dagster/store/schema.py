@@ -74,4 +74,15 @@ MIGRATIONS = [
         SELECT * FROM results
         QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY mode = 'live' DESC, version DESC) = 1;
     """,
+    """
+    ALTER TABLE backtest_days ADD COLUMN start_state JSON DEFAULT '{}';  -- of the scheduled units
+    ALTER TABLE backtest_days ADD COLUMN end_state JSON DEFAULT '{}';
+    ALTER TABLE backtest_ledger ADD COLUMN start_costs_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN upkeep_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_start_costs_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_upkeep_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN running VARCHAR DEFAULT '';   -- the scheduled units, joined by +
+    ALTER TABLE backtest_ledger ADD COLUMN starts INTEGER DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN imbalance_mw DOUBLE DEFAULT 0;
+    """,
 ]

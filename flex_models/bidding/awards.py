@@ -1,21 +1,19 @@
-"""What the capacity auction gave, and what of it the plant can hold."""
+"""What the capacity auction gave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby, product
 
 import numpy as np
 
 from flex_models.bidding.bids import Awards, CapacityBid, Tender
-from flex_models.bidding.blend import blend
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import DIRECTIONS, Direction, Product, clock_label
+from flex_models.market.calendar import Direction
 from flex_models.market.series import CAPACITY
 
 
 def winning_limit(inputs: DayInputs, direction: Direction, block: int) -> float:
-    """From the published marginal price; NaN until that is known."""
+    """The price below which a bid wins, from the published marginal price; NaN until that is known."""
     limits = inputs.rules.winning_limits(inputs.known.today(CAPACITY[direction]))
     return float(limits[inputs.blocks[block][0] * inputs.quarters_per_period])
 
@@ -64,67 +62,5 @@ def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> 
     return Awards(source="recorded", won=tuple(sorted(won, key=lambda bid: (bid.block, bid.direction == "negative"))))
 
 
-@dataclass(frozen=True)
-class Reserve:
-    mw: int = 0
-    energy_price: float = 0.0
-
-
-@dataclass(frozen=True)
-class Commitment:
-    """The aFRR that one period holds."""
-
-    positive: Reserve
-    negative: Reserve
-    request_step: int  # as in `Block`
-
-    def of(self, direction: Direction) -> Reserve:
-        return self.positive if direction == "positive" else self.negative
-
-
-def reserve(won: tuple[CapacityBid, ...], direction: Direction, block: int) -> Reserve:
-    bids = [bid for bid in won if bid.direction == direction and bid.block == block]
-    mw = sum(bid.mw for bid in bids)
-    return Reserve(mw, round(sum(bid.mw * bid.energy_price for bid in bids) / mw, 2)) if mw else Reserve()
-
-
-def commitments(inputs: DayInputs, awards: Awards) -> tuple[list[Commitment], tuple[str, ...]]:
-    """Per period, the awards, cut to what the plant can hold; and a plain account of each cut."""
-    held, shortfalls = [], []
-    for block, periods in enumerate(inputs.blocks):
-        promised = [reserve(awards.won, direction, block) for direction in DIRECTIONS]
-        held += [_holdable(inputs, t, promised[0], promised[1], awards.source == "unknown") for t in periods]
-        for direction, promise in zip(DIRECTIONS, promised, strict=True):
-            held_mw = {t: held[t].of(direction).mw for t in periods}
-            for mw, run in groupby(periods, key=held_mw.__getitem__):
-                if mw < promise.mw:
-                    first, *rest = (clock_label(inputs.starts[t]) for t in run)
-                    shortfalls.append(
-                        f"{Product(direction, block).name}: the award of {promise.mw} MW CANNOT BE MET in the "
-                        f"{f'periods from {first} to {rest[-1]}' if rest else f'period from {first}'}; the plant can "
-                        f"hold {mw} MW. Tell your aggregator"
-                    )
-    inputs.warn(*shortfalls, *awards.warnings)
-    return held, tuple(shortfalls)
-
-
-def _holdable(inputs: DayInputs, period: int, up: Reserve, down: Reserve, size_unknown: bool) -> Commitment:
-    cost, ticks = inputs.curves.eur_per_h[period], inputs.curves.ticks_per_mw
-    # An unknown award may be any whole number of MW up to the bid.
-    steps = [inputs.request_step or ticks] * size_unknown + [inputs.request_step]
-    volumes = sorted(product(range(up.mw + 1), range(down.mw + 1)), key=sum, reverse=True)
-    return next(
-        Commitment(Reserve(up_mw, up.energy_price), Reserve(down_mw, down.energy_price), step)
-        for (up_mw, down_mw), step in product(volumes, steps)
-        if np.isfinite(blend(cost, up_mw * ticks, 0.0, down_mw * ticks, 0.0, step)).any()
-    )
-
-
 def capacity_revenue_eur(inputs: DayInputs, awards: Awards) -> float:
     return sum(bid.mw * bid.capacity_price * len(inputs.blocks[bid.block]) * inputs.period_hours for bid in awards.won)
-
-
-def request_cost_eur_per_mwh(inputs: DayInputs, period: int, position_mw: float, requested_mw: float) -> float:
-    """What it costs to move from a position by `requested_mw`: up if positive, down if negative."""
-    cost = inputs.curves.cost_eur_per_h
-    return (cost(period, position_mw + requested_mw) - cost(period, position_mw)) / abs(requested_mw)

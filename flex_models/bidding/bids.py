@@ -4,14 +4,16 @@ Capacity prices are EUR per MW and hour. Energy prices are EUR/MWh received by t
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import model_validator
 
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
-from flex_models.plant.units import OperatingPoint
+from flex_models.plant.units import OperatingPoint, Running
+from flex_models.schedule.state import PlantState, UnitState, running_in
 from flex_models.schema import Model
 
 Steps = tuple[tuple[float, float], ...]  # (price, MW), with both rising
@@ -54,10 +56,45 @@ class Expectation(Model):
         return self.day_ahead_only_eur - self.intraday_saving_eur - self.balancing_saving_eur
 
 
+class Delivery(Model):
+    """What the plant must be able to do in one period, in MW of net export."""
+
+    running: Running
+    positions_mw: tuple[float, ...]
+    requested_mw: tuple[float, ...]  # where full requests lead from there
+
+    @classmethod
+    def of(cls, running: Running, positions_mw: Sequence[float], up_mw: int, down_mw: int) -> "Delivery":
+        requested_mw = [mw + move for mw in positions_mw for move in (up_mw, -down_mw) if move]
+        return cls(running=running, positions_mw=_distinct(positions_mw), requested_mw=_distinct(requested_mw))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Delivery"]) -> "Delivery":
+        """All that the parts of one period ask for."""
+        return cls(
+            running=parts[-1].running,
+            positions_mw=_distinct(mw for part in parts for mw in part.positions_mw),
+            requested_mw=_distinct(mw for part in parts for mw in part.requested_mw),
+        )
+
+
+def _distinct(mw: Iterable[float]) -> tuple[float, ...]:
+    return tuple(sorted({round(each, 6) + 0.0 for each in mw}))
+
+
 class Tender(Result):
     bids: tuple[CapacityBid, ...]
     expected: Expectation
-    deliveries_mw: tuple[tuple[float, ...], ...]  # per period, the net export of every scenario
+    deliveries: tuple[tuple[Delivery, ...], ...] = ()  # days, period by period, that between them hold every award
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_store_version_1(cls, keys: Any) -> Any:
+        """It listed each period's positions and requests together."""
+        if not (isinstance(keys, dict) and "deliveries_mw" in keys):
+            return keys
+        day = [Delivery.of((), mw, 0, 0) for mw in keys["deliveries_mw"]]
+        return {key: value for key, value in keys.items() if key != "deliveries_mw"} | {"deliveries": [day]}
 
 
 class Awards(Model):
@@ -81,6 +118,11 @@ class Order(Model):
     marginal_cost: float
     price_forecast: float
     curve: Steps  # from the lowest price limit to the highest
+    running: Running = ()  # the scheduled units that the curve counts on
+
+    @property
+    def units_running(self) -> tuple[str, ...]:
+        return self.running
 
     @property
     def low_mw(self) -> float:
@@ -91,7 +133,7 @@ class Order(Model):
         return round(self.day_ahead_mw + self.intraday_sell_mw, 6)
 
     def cleared_mw(self, price: float, tick_mw: float) -> float:
-        """The auction interpolates between the points."""
+        """What the curve clears at a price. The auction interpolates between the points."""
         prices, volumes = zip(*self.curve, strict=True)
         return round(round(float(np.interp(price, prices, volumes)) / tick_mw) * tick_mw, 6) + 0.0
 
@@ -100,18 +142,20 @@ class Orders(Result):
     awards: Awards
     periods: tuple[Order, ...]
     expected_cost_eur: float
-    shortfalls: tuple[str, ...] = ()  # commitments that the plant cannot meet
+    shortfalls: tuple[str, ...] = ()  # promises that the plant cannot meet
 
 
 class Costs(Model):
     """EUR. A revenue is negative."""
 
     fuel: float = 0.0
-    fees: float = 0.0
+    fees: float = 0.0  # on imports, and for imbalance
     day_ahead: float = 0.0
     intraday: float = 0.0
     afrr_capacity: float = 0.0
     afrr_energy: float = 0.0
+    start_costs: float = 0.0
+    upkeep: float = 0.0
 
     @property
     def total(self) -> float:
@@ -157,6 +201,17 @@ class PlannedPeriod(Model):
     expected: Costs
     hedge: tuple[Hedge, ...] = ()
     units_mw: dict[str, OperatingPoint] = {}  # noqa: RUF012 (at `planned_mw`, for the units that run)
+    running: Running = ()  # the scheduled units, whatever the intraday price
+
+    @property
+    def units_running(self) -> tuple[str, ...]:
+        """Scheduled or not, so that a plan still says what runs after a unit has been given a start cost."""
+        return tuple(dict.fromkeys((*self.running, *self.units_mw)))
+
+    @property
+    def positions_mw(self) -> tuple[float, ...]:
+        """Wherever intraday trading may end."""
+        return (self.low_mw, *(mw for _, mw in self.triggers))
 
     @property
     def high_mw(self) -> float:
@@ -171,8 +226,34 @@ class PlannedPeriod(Model):
         return next((mw for price, mw in reversed(self.triggers) if intraday_price > price), self.low_mw)
 
 
+class Switch(Model):
+    """A line of the shift's schedule."""
+
+    at: datetime
+    unit: str
+    action: Literal["start", "stop"]
+
+
 class Plan(Result):
     awards: Awards
     periods: tuple[PlannedPeriod, ...]
     energy_bids: tuple[EnergyBid, ...]
     shortfalls: tuple[str, ...] = ()
+    start_state: PlantState = {}  # noqa: RUF012 (of the scheduled units, at the day's first midnight)
+    end_state: PlantState = {}  # noqa: RUF012 (and at its second)
+
+    @property
+    def switches(self) -> list[Switch]:
+        """When each scheduled unit starts and stops."""
+        switches, before = [], running_in(self.start_state)
+        for period in self.periods:
+            now = tuple(name for name in self.start_state if name in period.units_running)
+            switches += [Switch(at=period.start, unit=name, action="stop") for name in before if name not in now]
+            switches += [Switch(at=period.start, unit=name, action="start") for name in now if name not in before]
+            before = now
+        return switches
+
+    @property
+    def state_left_behind(self) -> PlantState:
+        """The end state, and with it any unit that runs at the end but was not scheduled then."""
+        return {name: UnitState(running=True) for name in self.periods[-1].units_mw} | self.end_state

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from flex_models.bidding.bids import Awards, Costs
-from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.calendar import block_number
+from flex_models.plant.curves import CostCurves
 
 
 @dataclass(frozen=True)
@@ -15,31 +16,53 @@ class Request:
     revenue_eur_per_mw_h: float  # over all the time, requested or not
 
 
+@dataclass(frozen=True)
+class Trades:
+    """A period's business in the two energy markets."""
+
+    day_ahead_eur_per_h: float
+    intraday_eur_per_h: float
+    final_positions: Sequence[tuple[float, float]]  # pairs of a probability and MW
+    imbalance_price: float
+
+
 def period_costs(
-    inputs: DayInputs,
+    curves: CostCurves,
     period: int,
+    start: datetime,
     hours: float,
+    trades: Trades,
     awards: Awards,
-    day_ahead_eur_per_h: float,
-    intraday_eur_per_h: float,
-    final_positions: Sequence[tuple[float, float]],
     requests: Sequence[Request],
+    starts_eur: float,
 ) -> Costs:
-    """`final_positions` are pairs of a probability and MW. `hours` may be less than the period."""
-    curves, fuel, fees = inputs.curves, 0.0, 0.0
-    moves = [(1 - sum(request.share for request in requests), 0.0), *((r.share, r.mw) for r in requests)]
-    for probability, mw in final_positions:
-        for share, move_mw in moves:
-            if probability * share > 0:
-                column = curves.nearest_deliverable(period, mw + move_mw)
-                fuel += probability * share * curves.fuel_eur_per_h[period, column]
-                fees += probability * share * curves.fee_eur_per_h[period, column]
-    block = block_number(inputs.starts[period])
+    """`start` and `hours` may be a part of the period. `starts_eur` is for the starts that the schedule makes in it."""
+    fuel = fees = upkeep = request_starts = 0.0  # EUR/h
+    idle = Request(0.0, 1 - sum(request.share for request in requests), 0.0)
+    for probability, mw in trades.final_positions:
+        for request in (idle, *requests):
+            if (share := probability * request.share) > 0:
+                used = curves.on_request if request.mw else curves
+                at = period, used.nearest_deliverable(period, mw + request.mw)
+                fuel += share * used.fuel_eur_per_h[at]
+                fees += share * (used.fee_eur_per_h[at] - trades.imbalance_price * used.imbalance_mw[at])
+                upkeep += share * used.upkeep_eur_per_h[at]
+                if request.mw and curves.switched:
+                    request_starts += share * curves.switched.start_eur_per_h[at]
+    block = block_number(start)
     return Costs(
         fuel=fuel * hours,
         fees=fees * hours,
-        day_ahead=day_ahead_eur_per_h * hours,
-        intraday=intraday_eur_per_h * hours,
+        day_ahead=trades.day_ahead_eur_per_h * hours,
+        intraday=trades.intraday_eur_per_h * hours,
         afrr_capacity=-sum(bid.mw * bid.capacity_price for bid in awards.won if bid.block == block) * hours,
         afrr_energy=-sum(abs(request.mw) * request.revenue_eur_per_mw_h for request in requests) * hours,
+        start_costs=starts_eur + request_starts * hours,
+        upkeep=upkeep * hours,
     )
+
+
+def request_cost_eur_per_mwh(curves: CostCurves, period: int, position_mw: float, requested_mw: float) -> float:
+    """What it costs to move from a position by `requested_mw`: up if positive, down if negative."""
+    requested_eur_per_h = curves.cost_eur_per_h(period, position_mw + requested_mw, requested=True)
+    return (requested_eur_per_h - curves.cost_eur_per_h(period, position_mw)) / abs(requested_mw)

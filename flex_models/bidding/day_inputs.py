@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from flex_models.arrays import Floats
+from flex_models.bidding.example_demand import within_reach
+from flex_models.bidding.plant_day import cycling_warnings, day_curves
 from flex_models.errors import FlexbidError, NotPublishedError
-from flex_models.forecast.demand import DayDemand, day_demand
+from flex_models.forecast.demand import EXAMPLE, DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, KnownSeries, mean_over
 from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
-from flex_models.plant.curves import CostCurves, Operation, cost_curves
-from flex_models.plant.units import Demand
+from flex_models.schedule.curves import LineupCurves
+from flex_models.schedule.scheduler import Scheduler
+from flex_models.schedule.state import DayStart
 from flex_models.site import Site
 
 SYNTHETIC = "synthetic"  # the origin of the demo's market
@@ -26,9 +29,10 @@ _USELESS_AFTER_DAYS = 31
 
 
 class DayInputs:
-    def __init__(self, site: Site, known: KnownSeries) -> None:
+    def __init__(self, site: Site, known: KnownSeries, start: DayStart | None = None) -> None:
         self.site = site
         self.known = known
+        self.start = start or DayStart()
         self.day = known.grid.day
         self.rules = site.rules_on(self.day)
         self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
@@ -36,6 +40,7 @@ class DayInputs:
         self.quarters_per_period = self.rules.period_minutes // QUARTER_MINUTES
         self.sources: dict[str, str] = {}  # where each input came from
         self._warnings: dict[str, None] = {}
+        self._priced: tuple[Floats, LineupCurves] | None = None
         if any(SYNTHETIC in origins for origins in known.origins.values()):
             self.warn("The market data is synthetic")
 
@@ -85,22 +90,40 @@ class DayInputs:
         )
         return gas + fuel.co2_t_per_mwh * co2 + fuel.surcharge_eur_per_mwh
 
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether the plant has units with a start cost or minimum times."""
+        return any(unit.switching for unit in self.site.plant)
+
     @cached_property
-    def curves(self) -> CostCurves:
-        grid, length = self.site.grid, timedelta(hours=self.period_hours)
-        operations = [
-            Operation(
-                label=time_label(start),
-                plant=self.site.plant_during(start, length),
-                demand=Demand(*demand_mw),
-                gas_eur_per_mwh=self.fuel_eur_per_mwh,
-                import_fee_eur_per_mwh=grid.import_fee_eur_per_mwh,
-                max_import_mw=np.inf if grid.max_import_mw is None else grid.max_import_mw,
-                max_export_mw=np.inf if grid.max_export_mw is None else grid.max_export_mw,
+    def curves(self) -> LineupCurves:
+        demand_mw = self.per_period(self.demand.mw)
+        if self.demand.source == EXAMPLE:
+            demand_mw = within_reach(self.site, self.starts, demand_mw)
+        curves = day_curves(self.site, self.starts, demand_mw, self.fuel_eur_per_mwh)
+        self.warn(*cycling_warnings(curves, self.starts))
+        return curves
+
+    def curves_at(self, prices: Floats) -> LineupCurves:
+        """With imbalance valued at these prices, one per period."""
+        if not prices.any():
+            return self.curves
+        if self._priced is None or not np.array_equal(self._priced[0], prices):
+            self._priced = prices, self.curves.valuing_imbalance_at(prices)
+        return self._priced[1]
+
+    @cached_property
+    def scheduler(self) -> Scheduler:
+        scheduler = Scheduler(self.curves, self.site.plant, self.start, self.rules.period_minutes, self.blocks)
+        if self.is_scheduled:
+            self.sources["state at midnight"] = self.start.source
+        if scheduler.step_minutes > self.rules.period_minutes:
+            self.warn(
+                f"The scheduled units switch only every {scheduler.step_minutes} minutes, as their minimum times "
+                "would otherwise give too many states"
             )
-            for start, demand_mw in zip(self.starts, self.per_period(self.demand.mw).round(4).T.tolist(), strict=True)
-        ]
-        return cost_curves(operations, self.site.bidding.tick_mw)
+        self.warn(*(f"An outage stops {name} before its minimum run time is over" for name in scheduler.runs_cut_short))
+        return scheduler
 
     @cached_property
     def fundamentals(self) -> Fundamentals:
@@ -155,6 +178,7 @@ class DayInputs:
 
     @property
     def request_step(self) -> int:
+        """The ticks between the partial requests that must be deliverable; 0 means only the full one."""
         return int(self.site.bidding.follow_partial_requests)
 
     def check_inputs(self) -> None:

@@ -1,19 +1,22 @@
-"""What every strategy's intraday plan shares: the cleared position, the energy products, schedules and reruns."""
+"""What every strategy's intraday plan shares: the cleared position, the energy products and the dispatch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import groupby
+from itertools import groupby, pairwise
 
-from flex_models.bidding.awards import Commitment
 from flex_models.bidding.bids import EnergyBid, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.obligations import Obligation
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import QUARTER_MINUTES, Direction, Product, block_number, clock_label, period_starts
 from flex_models.plant.dispatch import dispatch
-from flex_models.plant.units import OperatingPoint
+from flex_models.plant.units import OperatingPoint, Plant
+from flex_models.schedule.curves import Schedule
+from flex_models.schedule.state import PlantState, state_after
 
 LAST_TRADE = timedelta(minutes=5)  # before delivery, within one control area
+FEW_STARTS_PER_DAY = 4  # service contracts allow two to four
 
 
 @dataclass(frozen=True)
@@ -44,90 +47,70 @@ def energy_products(inputs: DayInputs) -> list[EnergyProduct]:
     return [EnergyProduct(starts[quarters[0]], quarters) for quarters in (tuple(group) for _, group in groups)]
 
 
-def cleared_positions(inputs: DayInputs, orders: Orders, held: Sequence[Commitment]) -> tuple[list[float], list[str]]:
-    """Per period, what the orders cleared; and an account of those that the plant cannot deliver as they stand."""
+def cleared_positions(inputs: DayInputs, orders: Orders) -> list[float]:
+    """Per period, the MW that the orders cleared."""
     if [order.start for order in orders.periods] != inputs.starts:
         raise FlexbidError(f"the orders for {inputs.day} have other periods than the site's rules give: run them again")
     prices, tick_mw = inputs.day_ahead_prices, inputs.site.bidding.tick_mw
-    positions = [order.cleared_mw(price, tick_mw) for order, price in zip(orders.periods, prices, strict=True)]
+    return [order.cleared_mw(price, tick_mw) for order, price in zip(orders.periods, prices, strict=True)]
+
+
+def undeliverable_positions(
+    inputs: DayInputs, orders: Orders, positions_mw: Sequence[float], held: Sequence[Obligation]
+) -> list[str]:
+    """An account of the cleared positions that the orders' own lineups cannot deliver beside the awards."""
+    curves = inputs.curves.along([inputs.curves.nearest_that_runs(t, o.running) for t, o in enumerate(orders.periods)])
     stuck = [
         clock_label(inputs.starts[t])
-        for t, (mw, commitment) in enumerate(zip(positions, held, strict=True))
-        if not inputs.curves.delivers(t, mw, commitment.positive.mw, commitment.negative.mw)
+        for t, (mw, obligation) in enumerate(zip(positions_mw, held, strict=True))
+        if not curves.delivers(t, mw, *obligation.mw)
     ]
     if not stuck:
-        return positions, []
+        return []
     shortfall = (
         f"The day-ahead position CANNOT BE DELIVERED beside the awards in {len(stuck)} periods between {stuck[0]} and "
         f"{stuck[-1]}: it must be traded intraday into the plan's range"
     )
     inputs.warn(shortfall)
-    return positions, [shortfall]
+    return [shortfall]
 
 
-def with_schedule(plan: Plan, inputs: DayInputs) -> Plan:
-    """Adds what each unit does at the planned position."""
-    periods = []
+def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:
+    """The fields of a plan that say how the scheduled units enter the day, and how they leave it."""
+    start = inputs.scheduler.start
+    return {
+        "start_state": start,
+        "end_state": state_after(start, inputs.site.plant, schedule, inputs.rules.period_minutes),
+    }
+
+
+def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
+    """Adds what each unit does at the planned position, and warns of engines that this starts often and for free."""
+    schedule = {inputs.period_of(period.start): period.running for period in plan.periods}
+    curves, periods = inputs.curves.along(list(schedule.values())), []
     for period in plan.periods:
-        operation = inputs.curves.operations[inputs.period_of(period.start)]
-        flows = dispatch(operation.plant, operation.demand, period.planned_mw).round(3) + 0.0
+        t = inputs.period_of(period.start)
+        plant, export_mw = curves.plant(t), curves.real_export_mw(t, period.planned_mw)
+        flows = dispatch(plant, curves.operations[t].demand, export_mw, curves.upkeep_weight(t)).round(3) + 0.0
         units_mw = {
             unit.name: OperatingPoint(electricity=electricity, heat=heat, cooling=cooling, gas=0.0 - gas)
-            for unit, (electricity, heat, cooling, gas) in zip(operation.plant, flows.tolist(), strict=True)
+            for unit, (electricity, heat, cooling, gas) in zip(plant, flows.tolist(), strict=True)
             if electricity or heat or cooling or gas
         }
         periods.append(period.model_copy(update={"units_mw": units_mw}))
-    return plan.model_copy(update={"periods": tuple(periods)})
+    warnings = (*plan.warnings, *_free_starts(periods, inputs.site.plant))
+    return plan.model_copy(update={"periods": tuple(periods), "warnings": warnings})
 
 
-def carried_over(plan: Plan, earlier: Plan | None, inputs: DayInputs, now: datetime) -> Plan:
-    """A run during delivery changes only what is still open: the rest stays as the earlier plan had it."""
-    rules = inputs.rules
-    gate = now + timedelta(minutes=rules.energy_gate_minutes)
-    starts = {product.start for product in energy_products(inputs)}
-    for made in filter(None, (plan, earlier)):
-        starts &= {period.start for period in made.periods}
-    cut = min((start for start in starts if start >= gate), default=plan.periods[-1].start + timedelta(days=1))
-    if cut == plan.periods[0].start:
-        return plan
-
-    if earlier is None:
-        closed = [_untraded(p) if p.start < now + LAST_TRADE else p for p in plan.periods if p.start < cut]
-        bids = [
-            bid.model_copy(update={"mw": bid.awarded_mw})
-            for bid in plan.energy_bids
-            if bid.start < cut and bid.awarded_mw
-        ]
-    else:
-        closed = [period for period in earlier.periods if period.start < cut]
-        bids = [bid for bid in earlier.energy_bids if bid.start < cut]
-    shortfalls = []
-    for number, period in enumerate(closed):
-        if period.start >= now + LAST_TRADE and not is_deliverable(period, inputs):
-            closed[number] = next(
-                (new for new in plan.periods if (new.start, new.minutes) == (period.start, period.minutes)), period
-            )
-            if closed[number].positive_mw < period.positive_mw or closed[number].negative_mw < period.negative_mw:
-                shortfalls.append(
-                    f"The closed energy bids for {clock_label(period.start)} CANNOT BE MET. Tell your aggregator"
-                )
-    note = f"Run at {clock_label(now)}: periods and energy bids that had closed are kept as they were"
-    return plan.model_copy(
-        update={
-            "periods": (*closed, *(period for period in plan.periods if period.start >= cut)),
-            "energy_bids": (*bids, *(bid for bid in plan.energy_bids if bid.start >= cut)),
-            "shortfalls": (*shortfalls, *plan.shortfalls),
-            "warnings": (*shortfalls, *plan.warnings, note),
-        }
-    )
-
-
-def is_deliverable(period: PlannedPeriod, inputs: DayInputs) -> bool:
-    return all(
-        inputs.curves.delivers(inputs.period_of(period.start), mw, period.positive_mw, period.negative_mw)
-        for mw in (period.low_mw, *(mw for _, mw in period.triggers))
-    )
-
-
-def _untraded(period: PlannedPeriod) -> PlannedPeriod:
-    return period.model_copy(update={"low_mw": period.position_mw, "triggers": (), "hedge": (), "units_mw": {}})
+def _free_starts(periods: Sequence[PlannedPeriod], plant: Plant) -> list[str]:
+    starts = {
+        unit.name: sum(
+            unit.name in now.units_running and unit.name not in before.units_running
+            for before, now in pairwise(periods)
+        )
+        for unit in plant
+        if unit.generates and unit.has_minimum_load and not (unit.switching and unit.switching.start_cost_eur)
+    }
+    often = [f"{name} {count} times" for name, count in starts.items() if count > FEW_STARTS_PER_DAY]
+    advice = "Give each engine its start_cost_eur, min_run_h and min_off_h in the site file"
+    return [f"The plan starts engines that have no start cost: {', '.join(often)}. {advice}"] if often else []

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -17,45 +18,63 @@ from flex_models.evaluation.hindsight import hindsight_plan
 from flex_models.evaluation.scores import forecast_scores
 from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
 from flex_models.ladder.strategy import LadderStrategy
+from flex_models.market.calendar import DAY
 from flex_models.market.history import History, KnownSeries
 from flex_models.market.rules import GATES, Gate
+from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart, PlantState
 from flex_models.site import Site
 from flex_models.strategies import strategy_for, with_strategy
 from flex_models.threads import one_thread
 
 
 def backtest_days(
-    site: Site, observations: pd.DataFrame, work: Mapping[date, Sequence[str]], strict: bool
+    site: Site,
+    observations: pd.DataFrame,
+    work: Mapping[date, Sequence[str]],
+    strict: bool,
+    starts: Mapping[tuple[date, str], PlantState] | None = None,
 ) -> list[DayResult]:
-    """`work` names the contenders to run on each day."""
-    history, results = History(observations), []
+    """`work` names the contenders to run on each day, in the order of the days.
+
+    A contender's day begins where its day before ended. If that is not part of the work, it begins as `starts` has it.
+    """
+    history, results, states = History(observations), [], dict(starts or {})
+    standing = DayStart().of(site.plant)
     with one_thread():
         for day, names in work.items():
             known = {gate: history.known(day, site.rules_on(day).start(day, gate), strict) for gate in GATES}
             afterwards = history.known(day, None)
             for name in names:
+                start = DayStart(states.get((day, name), standing), YESTERDAYS_PLAN)
                 try:
-                    results.append(_replay(site, name, known, afterwards))
+                    result = _replay(site, name, known, afterwards, start)
                 except FlexbidError as error:
-                    results.append(DayResult(day, name, failure=str(error)))
+                    result = DayResult(day, name, failure=str(error), end_state=standing)
+                results.append(replace(result, start_state=start.of(site.plant)))
+                states[day + DAY, name] = result.end_state
     return results
 
 
-def _replay(site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards: KnownSeries) -> DayResult:
+def _replay(
+    site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards: KnownSeries, start: DayStart
+) -> DayResult:
     strategy, markets = CONTENDERS[name]
     site = site.with_bidding(markets=tuple(market for market in site.bidding.markets if market in markets))
-    outcome = Outcome(DayInputs(site, afterwards))
+    outcome = Outcome(DayInputs(site, afterwards, start))
     outcome.require_capacity_prices()
     if strategy is None:
         plan = hindsight_plan(outcome)
         settlement = settle(plan, plan.awards, outcome)
-        return DayResult(outcome.inputs.day, name, None, _ledger(settlement, False), warnings=list(settlement.warnings))
+        ledger, warnings = _ledger(settlement, False), list(settlement.warnings)
+        return DayResult(outcome.inputs.day, name, None, ledger, warnings=warnings, end_state=plan.end_state)
 
-    morning, noon, afternoon = (strategy_for(DayInputs(with_strategy(site, strategy), known[gate])) for gate in GATES)
+    morning, noon, afternoon = (
+        strategy_for(DayInputs(with_strategy(site, strategy), known[gate], start)) for gate in GATES
+    )
     tender = morning.tender()
     orders = noon.orders(infer_awards(tender.bids, noon.inputs))
     plan = afternoon.plan(infer_awards(tender.bids, afternoon.inputs), orders)
-    check_orders(orders, noon.inputs.curves).required()
+    check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     settlement = settle(plan, plan.awards, outcome)
     return DayResult(
@@ -69,6 +88,7 @@ def _replay(site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards
         else [],
         bids_id=bids_id(tender, orders, plan),
         warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settlement) for w in result.warnings)),
+        end_state=plan.end_state,
     )
 
 
@@ -78,7 +98,7 @@ def bids_id(tender: Tender, orders: Orders, plan: Plan) -> str:
         tender.model_dump_json(include={"bids"}),
         orders.model_dump_json(include={"periods"}),
         plan.model_dump_json(
-            include={"energy_bids": True, "periods": {"__all__": {"position_mw", "low_mw", "triggers"}}}
+            include={"energy_bids": True, "periods": {"__all__": {"position_mw", "low_mw", "triggers", "running"}}}
         ),
     )
     return hashlib.sha256("".join(sent).encode()).hexdigest()[:16]

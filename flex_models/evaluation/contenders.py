@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
+from flex_models.schedule.state import PlantState
 from flex_models.settings import MARKETS, Market
 from flex_models.site import StrategyName
 
@@ -20,6 +21,13 @@ CONTENDERS: dict[str, tuple[StrategyName | None, tuple[Market, ...]]] = {
 }
 
 
+class DayStates(NamedTuple):
+    """How the scheduled units entered a day, and how they left it."""
+
+    start: PlantState
+    end: PlantState
+
+
 @dataclass(frozen=True)
 class DayResult:
     day: date
@@ -31,3 +39,5 @@ class DayResult:
     bids_id: str | None = None
     scores: list[dict[str, Any]] = field(default_factory=list)  # of the morning's forecasts
     warnings: list[str] = field(default_factory=list)
+    start_state: PlantState = field(default_factory=dict)  # of the scheduled units
+    end_state: PlantState = field(default_factory=dict)  # after a failure, every unit stands

@@ -1,6 +1,8 @@
 """What bids earned, from published prices alone. Every strategy is settled by this code."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,26 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Costs, Plan, PlannedPeriod, Result
-from flex_models.bidding.costs import Request, period_costs
+from flex_models.bidding.costs import Request, Trades, period_costs
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.scheduling import day_ahead_only_eur
 from flex_models.errors import NotPublishedError
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES, Direction
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY, NO_REQUEST
+from flex_models.plant.curves import CostCurves
+from flex_models.plant.units import Running
+from flex_models.schedule.state import running_in, start_costs_eur
 from flex_models.schema import Model
 
+_LATER_COLUMNS = (
+    "start_costs_eur",
+    "upkeep_eur",
+    "expected_start_costs_eur",
+    "expected_upkeep_eur",
+    "running",
+    "starts",
+    "imbalance_mw",
+)
 _MOST_MISSING_INDEX = 0.25  # of a day; ID-AEP is undefined where little was traded
 
 
@@ -38,6 +53,9 @@ class LedgerRow(Model):
     realised: Costs
     expected: Costs
     spread_on_position_eur: float  # the part of the two energy markets' cost that is luck, not flexibility
+    running: Running = ()  # the scheduled units, as planned
+    starts: int = 0  # of scheduled units, by the schedule or by a request
+    imbalance_mw: float = 0.0  # the real net export less `final_mw`
 
 
 class Settlement(Result):
@@ -52,6 +70,10 @@ class Settlement(Result):
     @property
     def expected(self) -> Costs:
         return Costs.sum_of(row.expected for row in self.ledger)
+
+    @property
+    def starts(self) -> int:
+        return sum(row.starts for row in self.ledger)
 
 
 class Outcome:
@@ -74,6 +96,15 @@ class Outcome:
         if any(np.isnan(known.today(name)).any() for name in ENERGY.values()) and inputs.trades("balancing"):
             inputs.warn("Where there is no aFRR energy price, nothing is taken as requested")
 
+    @property
+    def most_mw(self) -> int:
+        """The largest reserve of aFRR per direction."""
+        return self.inputs.site.bidding.max_balancing_mw * self.inputs.trades("balancing")
+
+    def last_prices(self, quarters: slice) -> Floats:
+        """At which the site could last have traded, and at which imbalance is therefore settled."""
+        return (self.index if self.inputs.trades("intraday") else self.inputs.known.today(DAY_AHEAD))[quarters]
+
     def require_capacity_prices(self) -> None:
         if self.inputs.lacks_capacity_results:
             raise NotPublishedError(f"{' or '.join(CAPACITY.values())} is not known for {self.inputs.day}")
@@ -88,11 +119,26 @@ def settle(plan: Plan, awards: Awards, outcome: Outcome) -> Settlement:
     if awards.source == "unknown":
         outcome.require_capacity_prices()
         awards = infer_awards(awards.won, inputs)
-    requests = _Requests(plan, outcome)
-    ledger = tuple(_row(period, awards, requests, outcome) for period in plan.periods)
-    at_real_price = inputs.curves.eur_per_h - np.outer(inputs.day_ahead_prices, inputs.curves.mw)
-    baseline_eur = float(at_real_price.min(axis=1).sum() * inputs.period_hours)
+    requests, curves = _Requests(plan, outcome), _curves_as_run(plan, inputs)
+    finals_mw = [p.final_mw(float(outcome.index[outcome.quarters(p.start, p.minutes)].mean())) for p in plan.periods]
+    starts_eur = _starts_eur(plan, finals_mw, requests, curves, outcome)
+    ledger = tuple(
+        _row(period, final_mw, its_starts_eur, awards, requests, curves, outcome)
+        for period, final_mw, its_starts_eur in zip(plan.periods, finals_mw, starts_eur, strict=True)
+    )
+    baseline_eur = day_ahead_only_eur(inputs, inputs.day_ahead_prices)
     return Settlement(awards=awards, ledger=ledger, day_ahead_only_eur=baseline_eur, **inputs.provenance())
+
+
+def _curves_as_run(plan: Plan, inputs: DayInputs) -> CostCurves:
+    """Along the plan's schedule, as far as the plant could follow it."""
+    planned = {
+        inputs.period_of(period.start): inputs.curves.lineups.in_order(period.units_running) for period in plan.periods
+    }
+    schedule = [inputs.curves.nearest_that_runs(t, planned.get(t, ())) for t in range(len(inputs.starts))]
+    if any(schedule[t] != running for t, running in planned.items()):
+        inputs.warn("The demand or the plant changed after the plan: some periods are costed with other units running")
+    return inputs.curves.along(schedule)
 
 
 class _Requests:
@@ -120,18 +166,56 @@ class _Requests:
         )
 
 
-def _row(period: PlannedPeriod, awards: Awards, requests: _Requests, outcome: Outcome) -> LedgerRow:
+def _starts_eur(
+    plan: Plan, finals_mw: Sequence[float], requests: _Requests, curves: CostCurves, outcome: Outcome
+) -> list[list[float]]:
+    """Per period of the plan, the cost of each start in it. A unit that requests keep running is started once."""
+    inputs, starts_eur = outcome.inputs, []
+    before = running_in(inputs.scheduler.start)
+    for period, final_mw in zip(plan.periods, finals_mw, strict=True):
+        t, quarters = inputs.period_of(period.start), outcome.quarters(period.start, period.minutes)
+        planned, lineups = curves.running[t], []
+        for quarter in range(quarters.start, quarters.stop):
+            for side, sign in enumerate((1, -1)):
+                if curves.switched and requests.share[side, quarter]:
+                    column = curves.on_request.nearest_deliverable(t, final_mw + sign * requests.mw[side, quarter])
+                    lineups.append(inputs.curves.lineups.running(curves.switched.lineup[t, column], planned))
+            if not curves.switched or requests.share[:, quarter].sum() < 1:
+                lineups.append(planned)
+        if period is plan.periods[-1]:  # the next day begins as planned
+            lineups.append(planned)
+        starts_eur.append(
+            [eur for pair in pairwise([before, *lineups]) for eur in start_costs_eur(inputs.site.plant, *pair)]
+        )
+        before = lineups[-1]
+    return starts_eur
+
+
+def _row(
+    period: PlannedPeriod,
+    final_mw: float,
+    starts_eur: Sequence[float],
+    awards: Awards,
+    requests: _Requests,
+    curves: CostCurves,
+    outcome: Outcome,
+) -> LedgerRow:
     inputs, quarters, hours = outcome.inputs, outcome.quarters(period.start, period.minutes), period.minutes / 60
     t = inputs.period_of(period.start)
     day_ahead, index = float(inputs.day_ahead_prices[t]), float(outcome.index[quarters].mean())
-    final_mw = period.final_mw(index)
     (up, positive), (down, negative) = requests.during(quarters, 0), requests.during(quarters, 1)
-    if not inputs.curves.delivers(t, final_mw, up.mw, -down.mw):
+    if not curves.delivers(t, final_mw, up.mw, -down.mw):
         inputs.warn(
             "The demand or the plant changed after the plan: some positions are costed at the nearest that runs"
         )
     sold_mw = final_mw - period.position_mw
-    intraday = -index * sold_mw + inputs.site.terms.intraday_spread_eur_per_mwh * abs(sold_mw)
+    trades = Trades(
+        day_ahead_eur_per_h=-day_ahead * period.position_mw,
+        intraday_eur_per_h=-index * sold_mw + inputs.site.terms.intraday_spread_eur_per_mwh * abs(sold_mw),
+        final_positions=[(1, final_mw)],
+        imbalance_price=float(outcome.last_prices(quarters).mean()),
+    )
+    realised = period_costs(curves, t, period.start, hours, trades, awards, [up, down], starts_eur=0.0)
     return LedgerRow(
         start=period.start,
         minutes=period.minutes,
@@ -141,17 +225,20 @@ def _row(period: PlannedPeriod, awards: Awards, requests: _Requests, outcome: Ou
         final_mw=final_mw,
         positive=positive,
         negative=negative,
-        realised=period_costs(
-            inputs, t, hours, awards, -day_ahead * period.position_mw, intraday, [(1, final_mw)], [up, down]
-        ),
+        realised=realised.model_copy(update={"start_costs": float(sum(starts_eur))}),
         expected=period.expected,
         spread_on_position_eur=(index - day_ahead) * period.position_mw * hours,
+        running=curves.running[t],
+        starts=len(starts_eur),
+        imbalance_mw=round(float(curves.imbalance_mw[t, curves.nearest_deliverable(t, final_mw)]), 6),
     )
 
 
 def flat_row(row: LedgerRow, had_expectations: bool = True) -> dict[str, Any]:
-    """One line of the ledger as a table has it."""
-    flat = row.model_dump(exclude={"positive", "negative", "realised", "expected"})
+    """One line of the ledger as a table has it. Columns keep their places from release to release."""
+    flat = row.model_dump(exclude={"positive", "negative", "realised", "expected"}) | {"running": "+".join(row.running)}
     flat |= {f"{side}_{name}": value for side in ("positive", "negative") for name, value in getattr(row, side)}
     flat |= {f"{part}_eur": eur for part, eur in row.realised}
-    return flat | {f"expected_{part}_eur": eur if had_expectations else None for part, eur in row.expected}
+    flat |= {f"expected_{part}_eur": eur if had_expectations else None for part, eur in row.expected}
+    later = {column: flat.pop(column) for column in _LATER_COLUMNS}
+    return flat | later

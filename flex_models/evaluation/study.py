@@ -32,6 +32,10 @@ CASES: dict[str, frozenset[Market]] = {
 }
 VOLATILITY_FACTORS = (0.5, 1, 2, 3, 4, 5, 6)
 _TYPICAL_WEEKS = 4
+WITHOUT_STATE = (
+    "The study keeps the paper's assumptions, and leaves out the site's start costs and minimum times: every unit "
+    "starts and stops at any time, for nothing. `flexbid backtest` shows what the real plant would save"
+)
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,10 @@ class _StudyInputs(PaperInputs):
 
 def run_study(site: Site, history: History, last_day: date, mondays: Sequence[date] = ()) -> Study:
     """On the year that ends with `last_day`. With no weeks named, on the typical ones."""
-    site = site.with_bidding(markets=MARKETS)
+    has_state = any(unit.switching for unit in site.plant)
+    site = site.without_state().with_bidding(markets=MARKETS)
     year = DayInputs(site, history.known(last_day, None))
+    year.warn(*[WITHOUT_STATE] * has_state)
     year.check_inputs()
     mondays = mondays or typical_weeks(year.known)
     bare_fuel = site.fuel.model_copy(update={"co2_t_per_mwh": 0, "surcharge_eur_per_mwh": 0})
@@ -152,9 +158,9 @@ def _supply(week: Sequence[Problem]) -> pd.DataFrame:
                     "negative": position.low_mw - block.negative.mw,
                 }
                 for request, mw in exports_mw.items():
-                    for unit, flows in zip(
-                        operation.plant, dispatch(operation.plant, operation.demand, mw), strict=True
-                    ):
+                    export_mw, weight = problem.curves.real_export_mw(t, mw), problem.curves.upkeep_weight(t)
+                    by_unit = dispatch(operation.plant, operation.demand, export_mw, weight)
+                    for unit, flows in zip(operation.plant, by_unit, strict=True):
                         rows += [
                             (request, name, unit.name, flows[PRODUCTS.index(name)]) for name in ("heat", "cooling")
                         ]

@@ -25,53 +25,78 @@ class Rung(NamedTuple):
     chance: float
 
 
+class PriceGrid(NamedTuple):
+    """The capacity prices that may be bid, rising, and the chance of each."""
+
+    prices: Floats
+    chances: Floats
+
+
+NO_PRICES = PriceGrid(np.empty(0), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Ladders:
     rungs: tuple[list[Rung], list[Rung]]  # up and down, cheapest first
-    outcomes: Floats  # [MW up, MW down]: the chance of winning just that
-    expected_eur: float
+    chances: Floats  # [MW up, MW down]: of winning just that
+    revenue_eur: float  # expected, for the capacity
+    expected_eur: float  # the cost, net of that revenue
+
+    def expected_of(self, award_eur: Floats) -> Floats:
+        """The mean of [..., MW up, MW down] over the awards, net of revenue; infinite if any part of them is."""
+        most_up, most_down = (sum(rung.mw for rung in ladder) for ladder in self.rungs)
+        within = np.s_[..., : most_up + 1, : most_down + 1]
+        held = np.isfinite(award_eur[within])
+        mean_eur = (np.where(held, award_eur[within], 0.0) * self.chances[within]).sum(axis=(-2, -1))
+        return np.where(held.all(axis=(-2, -1)), mean_eur - self.revenue_eur, np.inf)
 
 
-def price_grid(forecast: Distribution, block: int, rules: Rules) -> Floats:
-    """Rising prices, and the chance of each."""
+def price_grid(forecast: Distribution, block: int, rules: Rules) -> PriceGrid:
+    """Zero, a tick below each scenario of the marginal price, and the points midway between the scenarios."""
     scenarios, tick = forecast.scenarios[block], rules.balancing_price_tick
     dense = np.concatenate([[0], scenarios - tick, (scenarios[1:] + scenarios[:-1]) / 2])
     prices = np.unique((np.floor(np.maximum(dense, 0) / tick) * tick).round(6))
     chances = np.where((prices == 0) & rules.zero_bid_wins_tie, 1.0, forecast.chance_above(block, prices))
-    return np.ascontiguousarray(np.array([prices, chances])[:, chances >= _LEAST_CHANCE])
+    return PriceGrid(prices[chances >= _LEAST_CHANCE], chances[chances >= _LEAST_CHANCE])
 
 
-def best_ladders(held_eur: Floats, grids: tuple[Floats, Floats], hours: float, rules: Rules) -> Ladders:
-    """`held_eur` is the block's cost for each award, [MW up, MW down]."""
+def best_ladders(award_eur: Floats, grids: tuple[PriceGrid, PriceGrid], hours: float, rules: Rules) -> Ladders:
+    """The ladders with the least expected cost. `award_eur` is the block's cost for each award, [MW up, MW down]."""
     # Any bid may win, and in part, so every smaller award must be deliverable too.
-    allowed = np.logical_and.accumulate(np.logical_and.accumulate(np.isfinite(held_eur), axis=0), axis=1)
-    held_eur, most_down = np.where(allowed, held_eur, 0.0), allowed.sum(axis=1) - 1
-    corners = [(up, down) for up, down in enumerate(most_down) if down > np.append(most_down, -1)[up + 1]]
-    candidates = (_improved(held_eur, most, first, grids, hours, rules) for most in corners for first in (0, 1))
+    allowed = np.logical_and.accumulate(np.logical_and.accumulate(np.isfinite(award_eur), axis=0), axis=1)
+    award_eur, most_down = np.where(allowed, award_eur, 0.0), allowed.sum(axis=1) - 1
+    largest_awards = [(up, down) for up, down in enumerate(most_down) if down > np.append(most_down, -1)[up + 1]]
+    candidates = (_improved(award_eur, most, first, grids, hours, rules) for most in largest_awards for first in (0, 1))
     return min(candidates, key=lambda ladders: round(ladders.expected_eur, 6))
 
 
 def _improved(
-    held_eur: Floats, most_mw: tuple[int, int], side: int, grids: tuple[Floats, Floats], hours: float, rules: Rules
+    award_eur: Floats,
+    most_mw: tuple[int, int],
+    side: int,
+    grids: tuple[PriceGrid, PriceGrid],
+    hours: float,
+    rules: Rules,
 ) -> Ladders:
+    """Beginning with `side`, each direction in turn gets the best ladder against the other's awards."""
     rungs: list[list[Rung]] = [[], []]
     for turn in range(2 * _ROUNDS):
-        other = _award_chances(rungs[1 - side], len(held_eur))
-        cost_eur = ((held_eur.T if side else held_eur) @ other)[: most_mw[side] + 1]
+        other_chances = _award_chances(rungs[1 - side], len(award_eur))
+        cost_eur = ((award_eur.T if side else award_eur) @ other_chances)[: most_mw[side] + 1]
         prices, chances = grids[side]
-        chosen = _best_rungs(
-            cost_eur, prices * hours, chances, rules.min_bid_mw, min(rules.max_bids_per_product, most_mw[side])
-        )
+        most_bids = min(rules.max_bids_per_product, most_mw[side])
+        chosen = _best_rungs(cost_eur, prices * hours, chances, rules.min_bid_mw, most_bids)
         better = [Rung(int(mw), float(prices[n]), float(chances[n])) for mw, n in chosen]
         if turn and better == rungs[side]:
             break
         rungs[side], side = better, 1 - side
-    outcomes = np.outer(*(_award_chances(ladder, len(held_eur)) for ladder in rungs))
+    chances = np.outer(*(_award_chances(ladder, len(award_eur)) for ladder in rungs))
     revenue_eur = hours * sum(rung.mw * rung.price * rung.chance for ladder in rungs for rung in ladder)
-    return Ladders((rungs[0], rungs[1]), outcomes, float((outcomes * held_eur).sum() - revenue_eur))
+    return Ladders((rungs[0], rungs[1]), chances, revenue_eur, float((chances * award_eur).sum() - revenue_eur))
 
 
 def _award_chances(ladder: list[Rung], size: int) -> Floats:
+    """Per MW, the chance of winning just that many: a rung wins with all cheaper ones."""
     chances, won_mw = np.zeros(size), 0
     chances[0] = 1
     for rung in ladder:
@@ -83,7 +108,11 @@ def _award_chances(ladder: list[Rung], size: int) -> Floats:
 
 @njit(cache=True)
 def _best_rungs(cost_eur: Floats, revenue_eur_per_mw: Floats, chances: Floats, min_mw: int, most_bids: int) -> Ints:
-    """Rows of MW and price index. `gain[b, m, n]` is the best gain of b bids, from m MW up, at price n or dearer."""
+    """The best ladder, as rows of MW and the price's place in the grid.
+
+    `gain[b, m, n]` is the most that b further bids can add to m MW, at price n or dearer. A bid of k MW at price n adds
+    `chance[n] * (k * revenue[n] - cost[m + k] + cost[m])`.
+    """
     levels, prices = len(cost_eur), len(chances)
     gain = np.zeros((most_bids + 1, levels, prices + 1))
     size = np.zeros((most_bids + 1, levels, prices + 1), np.int64)

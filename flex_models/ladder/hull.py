@@ -10,7 +10,7 @@ from flex_models.market.rules import Rules, floor_to
 
 @njit(cache=True)
 def hull_into(corners: Ints, cost: Floats) -> int:
-    """Returns how many corners there are."""
+    """Fills `corners` with the hull's ticks, from the lowest up, and returns how many there are."""
     count = 0
     for y in range(len(cost)):
         if cost[y] < np.inf:
@@ -57,7 +57,7 @@ def price_steps(
 
 
 def auction_curve(cost: Floats, mw: Floats, most_steps: int, rules: Rules) -> Steps:
-    """A step needs two points one tick apart, and the curve must reach both price limits."""
+    """The day-ahead bid curve. A step needs two points one tick apart, and the curve must reach both price limits."""
     tick, limits = rules.day_ahead_price_tick, (rules.day_ahead_min_price, rules.day_ahead_max_price)
     position, steps = price_steps(cost, mw, min(most_steps, rules.day_ahead_max_points // 2 - 1), tick, limits)
     points = {limits[0]: position}

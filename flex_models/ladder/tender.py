@@ -1,94 +1,157 @@
-"""The ladder's tender."""
+"""The ladder's tender, block by block from the last to the first.
 
-from itertools import accumulate, product
+Each block is valued with what its last state is worth for the rest of the day. That is the mean over the awards that
+the later blocks may bring, and infinite where one of them could not be held. So whichever bids win, one schedule holds
+them all.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import CapacityBid, Expectation, Tender
+from flex_models.bidding.scheduling import cheapest_schedule, end_values
 from flex_models.forecast.distribution import WEIGHTS
-from flex_models.ladder.capacity_bids import Ladders, best_ladders, price_grid
-from flex_models.ladder.day import LadderDay
-from flex_models.ladder.holdings import Pricer, Slot
+from flex_models.ladder.capacity_bids import NO_PRICES, Ladders, best_ladders, price_grid
+from flex_models.ladder.day import IntradayProduct, LadderDay
+from flex_models.ladder.deliveries import award_deliveries
+from flex_models.ladder.reserve_costs import ReserveCosts, ReserveValuer
 from flex_models.market.calendar import DIRECTIONS, Product
 
 
+@dataclass(frozen=True)
+class BlockTender:
+    ladders: Ladders
+    energy_prices: tuple[float, float]  # up and down
+    request_shares: tuple[float, float]
+    values_before: Floats  # per state: the expected cost of this block and the later ones
+
+
 def ladder_tender(day: LadderDay) -> Tender:
-    inputs, curves = day.inputs, day.inputs.curves
-    bids, deliveries_mw, expected_eur = [], [], 0.0
-    for block, periods in enumerate(inputs.blocks):
-        ladders, energy_prices, shares = _block_tender(day, block)
-        expected_eur += ladders.expected_eur
-        deliveries_mw += [_deliveries_mw(day, t, ladders) for t in periods]
-        bids += [
-            CapacityBid(
-                product=Product(direction, block).name,
-                mw=rung.mw,
-                capacity_price=rung.price,
-                energy_price=energy_prices[side],
-                acceptance_probability=round(rung.chance, 4),
-                request_probability=round(shares[side], 4) if day.expects_requests else None,
-            )
-            for side, direction in enumerate(DIRECTIONS)
-            for rung in ladders.rungs[side]
-        ]
-    net = curves.eur_per_h[:, None] - day.day_ahead_scenarios[:, :, None] * curves.mw
-    day_ahead_only_eur = float((net.min(axis=2) @ WEIGHTS).sum() * inputs.period_hours)
-    without_balancing_eur = float(day.pricer(0).best(day.slots).eur[0, 0])
+    inputs, scheduler = day.inputs, day.inputs.scheduler
+    no_reserve = ReserveValuer(day, day.curves, 0).at_best_prices(day.products)
+    no_reserve_eur = day.per_period(no_reserve.eur[..., 0, 0])
+    schedule = cheapest_schedule(inputs, no_reserve_eur, day.day_ahead_prices)
+    without_balancing_eur = scheduler.cost_eur(no_reserve_eur, schedule)
+
+    arrivals = [scheduler.first_arrivals()]
+    for periods in inputs.blocks:
+        arrivals.append(scheduler.next_arrivals(arrivals[-1], no_reserve_eur[list(periods)], periods))
+    values = end_values(inputs, day.day_ahead_prices)
+    tomorrows_part_eur = float((arrivals[-1] + values).min()) - without_balancing_eur
+    blocks: list[BlockTender] = []
+    for block in reversed(range(len(inputs.blocks))):
+        blocks.insert(0, _block_tender(day, block, arrivals[block], values))
+        values = blocks[0].values_before
+
+    day_ahead_only_eur = _day_ahead_only_eur(day)
+    expected_eur = blocks[0].ladders.expected_eur - tomorrows_part_eur
     return Tender(
-        bids=tuple(bids),
+        bids=tuple(bid for block, tender in enumerate(blocks) for bid in _bids(day, block, tender)),
         expected=Expectation(
             day_ahead_only_eur=day_ahead_only_eur,
             intraday_saving_eur=round(day_ahead_only_eur - without_balancing_eur, 6),
-            balancing_saving_eur=round(without_balancing_eur - expected_eur, 6),
+            balancing_saving_eur=round(without_balancing_eur - expected_eur, 6) + 0.0,
         ),
-        deliveries_mw=tuple(deliveries_mw),
+        deliveries=award_deliveries(day, [tender.ladders for tender in blocks]),
         **inputs.provenance(),
     )
 
 
-def _block_tender(day: LadderDay, block: int) -> tuple[Ladders, Floats, Floats]:
-    """The capacity bids; and per direction the energy price that goes with them, and its share of the time."""
-    inputs, pricer, groups = day.inputs, day.pricer(day.most_mw), day.groups(block)
-    slots = [slot for group in groups for slot in group]
-    grids = np.empty((2, 0)), np.empty((2, 0))
-    if day.most_mw:
-        up, down = (price_grid(day.forecasts.capacity[d], block, inputs.rules) for d in DIRECTIONS)
-        grids = up, down
+def _day_ahead_only_eur(day: LadderDay) -> float:
+    """On one schedule: per period, the mean over the price scenarios S of the least C(y) - S y."""
+    curves, inputs = day.curves, day.inputs
+    eur = inputs.period_hours * np.array(
+        [
+            (eur_per_h[:, None] - np.outer(prices, curves.mw)).min(axis=-1) @ WEIGHTS
+            for eur_per_h, prices in zip(curves.eur_per_h, day.day_ahead_scenarios, strict=True)
+        ]
+    )
+    return inputs.scheduler.cost_eur(eur, cheapest_schedule(inputs, eur, day.day_ahead_prices))
 
-    def ladders_for(held_eur: Floats) -> Ladders:
-        return best_ladders(held_eur, grids, sum(slot.hours for slot in slots), inputs.rules)
 
-    holdings = [pricer.best(group) for group in groups]
-    ladders = ladders_for(np.sum([day.with_free_bids(each) for each in holdings], axis=0))
-    request_eur_per_h = np.concatenate([each.request_eur_per_h for each in holdings])
-    prices = _one_energy_price(pricer, slots, request_eur_per_h, ladders)
-    fixed = pricer.at(slots, prices[:, None, None])
+def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Floats) -> BlockTender:
+    """`arrivals` is, per state, the cost of reaching the block in it if the earlier blocks hold no aFRR."""
+    inputs, valuer, groups = day.inputs, ReserveValuer(day, day.curves, day.most_mw), day.sharing_energy_bids(block)
+    products = [product for group in groups for product in group]
+    up_grid, down_grid = (
+        price_grid(day.forecasts.capacity[direction], block, inputs.rules) if day.most_mw else NO_PRICES
+        for direction in DIRECTIONS
+    )
+
+    def ladders_for(award_eur: Floats) -> Ladders:
+        return best_ladders(award_eur, (up_grid, down_grid), sum(product.hours for product in products), inputs.rules)
+
+    def tender_for(costs: Sequence[ReserveCosts]) -> tuple[Ladders, Floats]:
+        eur = np.concatenate([each.eur for each in costs])
+        return _best_tender(_cost_to_go(day, block, eur, values_after), arrivals, ladders_for, is_first=block == 0)
+
+    costs = [valuer.at_best_prices(group) for group in groups]
+    ladders, values_before = tender_for(costs)
+    prices = _one_energy_price(valuer, products, costs, ladders)
     if inputs.rules.energy_bidding == "with_tender":  # that price then binds, whichever bids win
-        ladders = ladders_for(fixed.eur)
-    return ladders, prices, fixed.shares.mean(axis=0).max(axis=(1, 2))
+        ladders, values_before = tender_for([valuer.at_prices(products, *prices)])
+    up_share, down_share = (
+        float(bids.share.mean(axis=0).max()) for bids in valuer.expected_requests(products, *prices)
+    )
+    return BlockTender(ladders, prices, (up_share, down_share), values_before)
 
 
-def _one_energy_price(pricer: Pricer, slots: list[Slot], request_eur_per_h: Floats, ladders: Ladders) -> Floats:
-    """For what a request costs per MWh, over the awards that may come."""
-    held_mw = (np.indices(ladders.outcomes.shape) * ladders.outcomes).sum(axis=(1, 2))
-    cost = (request_eur_per_h * ladders.outcomes).sum(axis=(2, 3)) / np.maximum(held_mw, 1e-9)
-    if len(ladders.outcomes) > 1:  # where nothing is bid yet, the first MW speaks
-        cost = np.where(held_mw > 1e-9, cost, request_eur_per_h[:, [0, 1], [1, 0], [0, 1]])
-    return pricer.best_prices(slots, cost)
+def _cost_to_go(day: LadderDay, block: int, eur: Floats, values_after: Floats) -> Floats:
+    """[state, MW up, MW down]: the cost of the block and the rest of the day for each award.
+
+    `eur` is the cost of each reserve, as [product, lineup, MW up, MW down].
+    """
+    by_period = day.per_period(eur if day.one_energy_bid_per_block else day.cost_of_awards(eur))
+    possible = np.isfinite(by_period).any(axis=1).all(axis=0)  # most reserves are beyond the plant, and are skipped
+    to_go = np.full((len(values_after), *possible.shape), np.inf)
+    to_go[:, possible] = day.inputs.scheduler.cost_to_go(
+        by_period[..., possible], day.inputs.blocks[block], values_after
+    )
+    return day.cost_of_awards(to_go) if day.one_energy_bid_per_block else to_go
 
 
-def _deliveries_mw(day: LadderDay, period: int, ladders: Ladders) -> tuple[float, ...]:
-    """For each outcome of the auction, a position that holds it, and both requests. Outcomes share positions."""
-    curves = day.inputs.curves
-    levels = [[0, *accumulate(rung.mw for rung in ladder)] for ladder in ladders.rungs]
-    positions: list[float] = []
-    deliveries = set()
-    for up, down in reversed(list(product(*levels))):
-        position = next((mw for mw in positions if curves.delivers(period, mw, up, down)), None)
-        if position is None:
-            blended = day.blended(period, (up, down), np.zeros(2), day.inputs.request_step)
-            position = float(curves.mw[np.argmin(blended - day.day_ahead_prices[period] * curves.mw)])
-            positions.append(position)
-        deliveries |= {round(position + move, 6) for move in (0, up, -down)}
-    return tuple(sorted(deliveries))
+def _best_tender(
+    to_go: Floats, arrivals: Floats, ladders_for: Callable[[Floats], Ladders], is_first: bool
+) -> tuple[Ladders, Floats]:
+    """The ladders, and per state the expected cost from the block's start on."""
+    # The awards are known before the day begins, so the earlier blocks can make ready for each.
+    ladders = ladders_for((arrivals[:, None, None] + to_go).min(axis=0))
+    values = ladders.expected_of(to_go)
+    if not is_first and (arrivals + values).min() == np.inf:  # but one state must serve them all
+        ladders = ladders_for(to_go[(arrivals + to_go[:, 0, 0]).argmin()])
+        values = ladders.expected_of(to_go)
+    return ladders, values
+
+
+def _one_energy_price(
+    valuer: ReserveValuer, products: Sequence[IntradayProduct], costs: Sequence[ReserveCosts], ladders: Ladders
+) -> tuple[float, float]:
+    """The tender's energy price up and down, for what a request costs per MWh over the awards that may come."""
+    cheapest_lineup = np.concatenate([each.eur for each in costs]).argmin(axis=1, keepdims=True)
+    prices = []
+    for side, (market, mw) in enumerate(zip(valuer.markets, np.indices(ladders.chances.shape), strict=True)):
+        by_lineup = np.concatenate([(each.up, each.down)[side].request_eur_per_h for each in costs])
+        request_eur_per_h = np.take_along_axis(by_lineup, cheapest_lineup, axis=1)[:, 0]
+        # A direction with no bid yet is priced as if it held its first MW alone.
+        weights = ladders.chances if ladders.rungs[side] else (mw == 1) & (mw.T == 0)
+        eur_per_mwh = (request_eur_per_h * weights).sum(axis=(1, 2)) / max((mw * weights).sum(), 1e-9)
+        prices.append(float(market.best_prices([product.quarters for product in products], eur_per_mwh)))
+    return prices[0], prices[1]
+
+
+def _bids(day: LadderDay, block: int, tender: BlockTender) -> list[CapacityBid]:
+    return [
+        CapacityBid(
+            product=Product(direction, block).name,
+            mw=rung.mw,
+            capacity_price=rung.price,
+            energy_price=tender.energy_prices[side],
+            acceptance_probability=round(rung.chance, 4),
+            request_probability=round(tender.request_shares[side], 4) if day.expects_requests else None,
+        )
+        for side, direction in enumerate(DIRECTIONS)
+        for rung in tender.ladders.rungs[side]
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from flex_models.arrays import Floats, Ints
-from flex_models.bidding.blend import blend_into, gaps_before
+from flex_models.bidding.blend import Curve, blend_into, period_curve
 from flex_models.errors import FlexbidError
 from flex_models.paper.problem import NO_PRICE, OUTCOMES, Bid, Block, BlockSolution, Menu, Problem, Solution
 from flex_models.paper.second_stage import best_position, best_range, range_terms
@@ -67,24 +67,21 @@ def _holding_costs_eur(problem: Problem, block: Block, ups: list[Bid], downs: li
 
     def columns(holdings: list[Bid]) -> tuple[Ints, Floats, Floats]:
         mw, (price, share) = np.array([bid.mw for bid in holdings]), np.array([bid.energy for bid in holdings]).T
-        return mw * curves.ticks_per_mw, share.copy(), mw * price * share
+        return mw * curves.axis.ticks_per_mw, share.copy(), mw * price * share
 
     up_ticks, up_share, up_revenue = columns(ups)
     down_ticks, down_share, down_revenue = columns(downs)
     eur_per_h = -len(block.periods) * np.add.outer(up_revenue, down_revenue)
     for period in block.periods:
-        cost = curves.eur_per_h[period]
-        gaps = gaps_before(cost, block.request_step)
-        terms = range_terms(problem, period)
-        _add_period(eur_per_h, cost, gaps, curves.mw, terms, up_ticks, up_share, down_ticks, down_share)
+        curve, terms = period_curve(curves, period, block.request_step), range_terms(problem, period)
+        _add_period(eur_per_h, curve, curves.mw, terms, up_ticks, up_share, down_ticks, down_share)
     return eur_per_h * problem.period_hours
 
 
 @njit(cache=True)
 def _add_period(
     eur_per_h: Floats,
-    cost: Floats,
-    gaps: Ints,
+    curve: Curve,
     mw: Floats,
     terms: Floats,
     up_ticks: Ints,
@@ -92,9 +89,9 @@ def _add_period(
     down_ticks: Ints,
     down_share: Floats,
 ) -> None:
-    blended = np.empty_like(cost)
+    blended = np.empty_like(mw)
     for i in range(len(up_ticks)):
         for j in range(len(down_ticks)):
             if eur_per_h[i, j] < np.inf:
-                blend_into(blended, cost, gaps, up_ticks[i], up_share[i], down_ticks[j], down_share[j])
+                blend_into(blended, curve, up_ticks[i], up_share[i], down_ticks[j], down_share[j])
                 eur_per_h[i, j] += best_range(blended, mw, terms)[0]

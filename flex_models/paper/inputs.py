@@ -1,11 +1,13 @@
 """The paper's market inputs for one delivery day."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.scheduling import Room, cheapest_schedule, day_ahead_costs_eur
 from flex_models.market.calendar import DIRECTIONS, Direction
 from flex_models.paper import cluster_statistics as statistics
 from flex_models.paper.cluster_statistics import PriceCurve
@@ -13,7 +15,7 @@ from flex_models.paper.clusters import CLUSTERS, Clusters, block_clusters, hourl
 from flex_models.paper.options import IntradayOption
 from flex_models.paper.problem import NO_PRICE, Block, Menu, Price, Problem
 from flex_models.paper.simple_price import simple_price_forecast
-from flex_models.settings import Market
+from flex_models.plant.curves import CostCurves
 
 
 class PaperInputs:
@@ -44,32 +46,36 @@ class PaperInputs:
         return forecast.clip(inputs.rules.day_ahead_min_price, inputs.rules.day_ahead_max_price).round(2)
 
     @cached_property
-    def options(self) -> tuple[IntradayOption, ...]:
-        return self.options_at(self.price_forecast)
+    def curves(self) -> CostCurves:
+        """Along the schedule that is best at the forecast prices."""
+        return self.curves_leaving(())
 
-    def options_at(self, start_prices: Floats) -> tuple[IntradayOption, ...]:
-        options = []
+    def curves_leaving(self, room: Sequence[Room]) -> CostCurves:
+        """Along the schedule that is best at the forecast prices, of those that leave this room for aFRR."""
+        inputs, prices = self.inputs, self.price_forecast
+        return inputs.curves_at(prices).along(
+            cheapest_schedule(inputs, day_ahead_costs_eur(inputs, prices, room), prices)
+        )
+
+    @cached_property
+    def options(self) -> tuple[IntradayOption, ...]:
+        return self.options_at(self.price_forecast, self.curves)
+
+    def options_at(self, start_prices: Floats, curves: CostCurves) -> tuple[IntradayOption, ...]:
+        options, steps = [], self.inputs.site.bidding.trading_steps
         for period, price in enumerate(start_prices.tolist()):
             drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.hourly_clusters)].tolist()
-            marginal_cost, steps = (
-                self.inputs.curves.marginal_cost(period)[0],
-                self.inputs.site.bidding.trading_steps,
-            )
-            options.append(
-                IntradayOption(price, drift, 0.0, marginal_cost, steps).with_volatility(round(volatility, 9))
-            )
+            option = IntradayOption(price, drift, 0.0, curves.marginal_cost(period)[0], steps)
+            options.append(option.with_volatility(round(volatility, 9)))
         return tuple(options)
 
     def tender_problem(self) -> Problem:
         inputs = self.inputs
-        blocks = [
+        blocks = tuple(
             Block(periods, self.menu(number, "positive"), self.menu(number, "negative"), inputs.request_step)
             for number, periods in enumerate(inputs.blocks)
-        ]
-        return self.problem(blocks, frozenset(inputs.site.bidding.markets))
-
-    def problem(self, blocks: list[Block], markets: frozenset[Market]) -> Problem:
-        return Problem(self.inputs.curves, self.inputs.period_hours, self.options, tuple(blocks), markets)
+        )
+        return Problem(self.curves, inputs.period_hours, self.options, blocks, frozenset(inputs.site.bidding.markets))
 
     def cluster_of(self, period: int, clusters: Clusters) -> int:
         return int(clusters.labels[self._sample.known.grid.index(self.inputs.starts[period])])

@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 
 from flex_models.errors import FlexbidError
+from flex_models.paper.milp_plant import add_operation, most_eur_per_h
 from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Position, Problem, Solution
 from flex_models.paper.problem import outcome_probability as acceptance_probability
 from flex_models.paper.second_stage import blended_curve, hedged_position
-from flex_models.plant.dispatch_model import add_plant, highs
+from flex_models.plant.dispatch_model import highs
 
 MAX_SIZE = 50_000  # periods times (price combinations + 100 for the plant); a quarter-hour day of the paper has 26,000
 
@@ -113,7 +114,7 @@ def _add_time_slice(m: Any, problem: Problem, block: Block) -> None:
 
 def _add_period(m: Any, problem: Problem, t: int, bp: Any) -> None:
     """Volumes are whole ticks, one set per outcome: Eq. (20), (21), (23) and (24) hold by construction."""
-    operation, option, tick_mw = problem.curves.operations[t], problem.options[t], 1 / problem.curves.ticks_per_mw
+    option, tick_mw = problem.options[t], 1 / problem.curves.axis.ticks_per_mw
     lowest, highest = (round(mw / tick_mw) for mw in problem.curves.mw[[0, -1]])
     widest = highest - lowest if "intraday" in problem.markets else 0
     m.da = pyo.Var(list(OUTCOMES), domain=pyo.Integers, bounds=(lowest, highest))  # signed, in place of Eq. (18), (19)
@@ -127,20 +128,12 @@ def _add_period(m: Any, problem: Problem, t: int, bp: Any) -> None:
         requested = {"none": 0, "positive": bp[0], "negative": -bp[1]}[w.request]
         net_export = da + sold * id_sell - bought * id_buy + requested
 
-        plant = m.scenario[w]
-        supply = operation.demand._asdict() | {"electricity": operation.demand.electricity + net_export}  # Eq. (25)
-        add_plant(plant, operation.plant, supply)
-        plant.net_export = pyo.Var(bounds=(-operation.max_import_mw, operation.max_export_mw))
-        plant.at_grid = pyo.Constraint(expr=plant.net_export == net_export)
-        plant.import_mw = pyo.Var(domain=pyo.NonNegativeReals)
-        plant.imported = pyo.Constraint(expr=plant.import_mw >= -net_export)
-
-        cost_gas = plant.gas_mw * operation.gas_eur_per_mwh  # Eq. (12)
+        add_operation(m.scenario[w], problem.curves, t, net_export, w.request != "none")  # Eq. (12) and (25)
         revenue_da = da * option.start_price  # Eq. (17), with a purchase as a cost
         revenue_id = id_sell * (option.sell_value + sold * option.marginal_cost) + id_buy * (
             option.buy_value - bought * option.marginal_cost
         )  # Eq. (22)
-        costs[w] = cost_gas + plant.import_mw * operation.import_fee_eur_per_mwh - revenue_da - revenue_id
+        costs[w] = m.scenario[w].eur_per_h - revenue_da - revenue_id
     m.cost = pyo.Expression(SCENARIOS, initialize=costs)
 
 
@@ -169,10 +162,9 @@ def _big_m_eur(problem: Problem, block: Block, combinations: list[Combination]) 
     )
     total = 0.0
     for t in block.periods:
-        operation, option = problem.curves.operations[t], problem.options[t]
-        gas = sum(unit.flows_mw()[:, 3].max() for unit in operation.plant) * operation.gas_eur_per_mwh
+        option = problem.options[t]
         prices = abs(option.start_price) + abs(option.marginal_cost) + option.sell_value + option.buy_value
-        total += gas + 2 * balancing + 2 * np.ptp(mw) * prices + np.abs(mw).max() * operation.import_fee_eur_per_mwh
+        total += most_eur_per_h(problem.curves, t) + 2 * balancing + 2 * np.ptp(mw) * prices
     return float(total * problem.period_hours) + 1.0
 
 
@@ -187,7 +179,7 @@ def _read(m: Any, problem: Problem, block: Block) -> BlockSolution:
         period, (up_won, down_won) = m.period[t], OUTCOMES[outcome]
         da, sell, buy = (round(volume[outcome].value) for volume in (period.da, period.id_sell, period.id_buy))
         blended = blended_curve(problem, block, t, positive.if_won(up_won), negative.if_won(down_won))
-        column = da - problem.curves.first_tick
+        column = da - problem.curves.axis.first_tick
         return hedged_position(problem, t, blended, column - buy, column + sell)
 
     positions = {t: {outcome: position(t, outcome) for outcome in OUTCOMES} for t in block.periods}

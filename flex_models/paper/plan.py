@@ -5,15 +5,15 @@ from datetime import datetime
 
 import numpy as np
 
-from flex_models.bidding.awards import request_cost_eur_per_mwh
 from flex_models.bidding.bids import Awards, EnergyBid, Hedge, PlannedPeriod
-from flex_models.bidding.costs import Request, period_costs
+from flex_models.bidding.costs import Request, Trades, period_costs, request_cost_eur_per_mwh
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import LAST_TRADE, energy_products
 from flex_models.market.calendar import DAY, DIRECTIONS, berlin_time
 from flex_models.market.rules import INTRADAY_OPENS, floor_to
 from flex_models.paper.options import IntradayOption
 from flex_models.paper.problem import Bid
+from flex_models.plant.curves import CostCurves
 
 _HEDGE_SESSION_SHARES = (0.0, 0.5, 0.9)
 _HEDGE_DEVIATIONS = (-1.5, -0.75, -0.25, 0.0, 0.25, 0.75, 1.5)  # around the marginal cost, of what is still to come
@@ -21,12 +21,14 @@ _HEDGE_DEVIATIONS = (-1.5, -0.75, -0.25, 0.0, 0.25, 0.75, 1.5)  # around the mar
 
 def planned_period(
     inputs: DayInputs,
+    curves: CostCurves,
     period: int,
     awards: Awards,
     option: IntradayOption,
     position_mw: float,
     range_mw: tuple[float, float],
     held: tuple[Bid, Bid],
+    starts_eur: float,
 ) -> PlannedPeriod:
     (low_mw, high_mw), (up, down), start = range_mw, held, inputs.starts[period]
     p, mc = option.sell_probability, option.marginal_cost
@@ -36,8 +38,7 @@ def planned_period(
         Request(sign * bid.mw, bid.energy.probability, bid.energy.probability * bid.energy.eur)
         for sign, bid in ((1, up), (-1, down))
     ]
-    ends = [(1 - p, low_mw), (p, high_mw)]
-    day_ahead = -option.start_price * position_mw
+    trades = Trades(-option.start_price * position_mw, intraday, [(1 - p, low_mw), (p, high_mw)], option.start_price)
     return PlannedPeriod(
         start=start,
         minutes=inputs.rules.period_minutes,
@@ -47,7 +48,8 @@ def planned_period(
         triggers=((floor_to(mc, 0.01), high_mw),) if high_mw > low_mw else (),
         positive_mw=up.mw,
         negative_mw=down.mw,
-        expected=period_costs(inputs, period, inputs.period_hours, awards, day_ahead, intraday, ends, requests),
+        expected=period_costs(curves, period, start, inputs.period_hours, trades, awards, requests, starts_eur),
+        running=curves.running[period],
         hedge=_hedges(inputs, start, option, low_mw, high_mw) if high_mw > low_mw and option.volatility else (),
     )
 
@@ -71,7 +73,7 @@ def _hedges(
 
 
 def obliged_energy_bids(
-    inputs: DayInputs, periods: Sequence[PlannedPeriod], held: Sequence[tuple[Bid, Bid]]
+    inputs: DayInputs, curves: CostCurves, periods: Sequence[PlannedPeriod], held: Sequence[tuple[Bid, Bid]]
 ) -> list[EnergyBid]:
     """At the tender's price; with no history of prices, at what a request costs, if the rules allow a new price."""
     bids = []
@@ -85,7 +87,7 @@ def obliged_energy_bids(
             if inputs.rules.energy_bidding == "own_market" and not inputs.has_energy_history:
                 ends = [(t, mw) for t in spanned for mw in (periods[t].low_mw, periods[t].high_mw)]
                 requested_mw = -bid.mw if side else bid.mw
-                price = max(request_cost_eur_per_mwh(inputs, t, mw, requested_mw) for t, mw in ends)
+                price = max(request_cost_eur_per_mwh(curves, t, mw, requested_mw) for t, mw in ends)
             price = inputs.rules.energy_price(price)
             probability = bid.energy.probability if inputs.has_energy_history else None
             bids.append(product.bid(direction, bid.mw, bid.mw, price, probability))

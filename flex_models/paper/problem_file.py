@@ -8,8 +8,19 @@ from pydantic import Field, model_validator
 from flex_models.errors import FlexbidError
 from flex_models.paper.options import IntradayOption
 from flex_models.paper.problem import Bid, Block, Menu, Price, Problem, Solution
-from flex_models.plant.curves import Operation, cost_curves
-from flex_models.plant.units import MAX_MW, MAX_UNITS, Demand, Unit, output_range_mw, require_unique
+from flex_models.plant.curves import Operation
+from flex_models.plant.units import (
+    MAX_MW,
+    MAX_POINTS,
+    MAX_UNITS,
+    Demand,
+    OperatingPoint,
+    Plant,
+    Unit,
+    output_range_mw,
+    require_unique,
+)
+from flex_models.schedule.curves import lineup_curves
 from flex_models.schema import Model
 from flex_models.settings import MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Tick
 
@@ -22,6 +33,11 @@ MAX_CASES = 2e10  # of the enumeration: about a minute
 
 Eur = Annotated[float, Field(ge=-1e6, le=1e6)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class _Unit(Model):
+    name: str = Field(min_length=1, max_length=100)
+    points: tuple[OperatingPoint, ...] = Field(min_length=2, max_length=MAX_POINTS)
 
 
 class _Demand(Model):
@@ -60,7 +76,7 @@ class ProblemFile(Model):
     max_balancing_mw: int = Field(ge=0, le=MAX_BALANCING_MW)
     trading_steps: int = Field(ge=1, le=MAX_STEPS)
     markets: list[Market]
-    units: list[Unit] = Field(min_length=1, max_length=MAX_UNITS)
+    units: list[_Unit] = Field(min_length=1, max_length=MAX_UNITS)
     periods: list[_Period] = Field(min_length=1, max_length=MAX_PERIODS)
     blocks: list[_Block] = Field(max_length=MAX_PERIODS)
 
@@ -75,14 +91,18 @@ class ProblemFile(Model):
                 raise ValueError(f"blocks: period {period} is listed {blocks_of[period]} times, and must be once")
         return self
 
+    @property
+    def plant(self) -> Plant:
+        return tuple(Unit(unit.name, tuple(point.point() for point in unit.points)) for unit in self.units)
+
     def problem(self, markets: frozenset[Market] | None = None) -> Problem:
-        plant = tuple(self.units)
+        plant = self.plant
         operations = [
             Operation(f"period {n}", plant, Demand(**period.demand.model_dump()), period.gas_price, period.import_fee)
             for n, period in enumerate(self.periods)
         ]
         self._require_modest_size()
-        curves = cost_curves(operations, self.tick_mw)
+        curves = lineup_curves(operations, self.tick_mw, exact_ticks=True).of_lineup(0)
         options = []
         for n, period in enumerate(self.periods):
             marginal_cost = curves.marginal_cost(n)[0] if period.marginal_cost is None else period.marginal_cost
@@ -98,7 +118,7 @@ class ProblemFile(Model):
 
     def _require_modest_size(self) -> None:
         """Each key may be within its limit, and their product still take days."""
-        least_mw, most_mw = output_range_mw(tuple(self.units), "electricity")
+        least_mw, most_mw = output_range_mw(self.plant, "electricity")
         ticks, cases = (most_mw - least_mw) / self.tick_mw + 1, 0.0
         for block in self.blocks:
             up, down = block.positive, block.negative

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from flex_models.arrays import Floats
-from flex_models.bidding.blend import blend
+from flex_models.bidding.blend import blend, period_curve
 from flex_models.paper.problem import Bid, Block, Position, Problem
 
 _TIE_EUR = 1e-9
@@ -37,14 +37,13 @@ def range_terms(problem: Problem, period: int) -> Floats:
 
 
 def blended_curve(problem: Problem, block: Block, period: int, positive: Bid, negative: Bid) -> Floats:
-    ticks = problem.curves.ticks_per_mw
+    ticks = problem.curves.axis.ticks_per_mw
     return blend(
-        problem.curves.eur_per_h[period],
+        period_curve(problem.curves, period, block.request_step),
         positive.mw * ticks,
         positive.energy.probability,
         negative.mw * ticks,
         negative.energy.probability,
-        block.request_step,
     )
 
 

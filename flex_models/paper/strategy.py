@@ -1,12 +1,18 @@
-"""The paper's strategy, gate by gate."""
+"""The paper's strategy, gate by gate. Its problem has no starts, so it is solved around a fixed schedule."""
 
 from dataclasses import replace
 from typing import Any
 
-from flex_models.bidding.awards import Commitment, capacity_revenue_eur, commitments, request_cost_eur_per_mwh
-from flex_models.bidding.bids import Awards, CapacityBid, Expectation, Order, Orders, Plan, Tender
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.awards import capacity_revenue_eur
+from flex_models.bidding.bids import Awards, CapacityBid, Delivery, Expectation, Order, Orders, Plan, Tender
+from flex_models.bidding.costs import request_cost_eur_per_mwh
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.plan import cleared_positions
+from flex_models.bidding.obligations import Obligation, obligations
+from flex_models.bidding.plan import cleared_positions, day_states, undeliverable_positions
+from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
 from flex_models.market.calendar import DIRECTIONS, Product
 from flex_models.paper.exact import solve_exact
 from flex_models.paper.inputs import PaperInputs
@@ -15,7 +21,10 @@ from flex_models.paper.plan import obliged_energy_bids, planned_period
 from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Price, Problem, Solution
 from flex_models.paper.second_stage import best_position
 from flex_models.paper.solve import solve
+from flex_models.plant.curves import CostCurves
 from flex_models.settings import Market
+
+_CHANGE_EUR = 1e7  # outweighs any saving, so that the orders' schedule changes only where it must
 
 
 class PaperStrategy:
@@ -41,18 +50,19 @@ class PaperStrategy:
         return Tender(
             bids=tuple(bids),
             expected=Expectation(
-                day_ahead_only_eur=day_ahead_only,
+                day_ahead_only_eur=day_ahead_only + self._starts_eur(problem),
                 intraday_saving_eur=day_ahead_only - without_balancing,
                 balancing_saving_eur=without_balancing - solution.expected_cost_eur,
             ),
-            deliveries_mw=tuple(_deliveries_mw(block, t) for block in solution.blocks for t in block.positions),
+            deliveries=(tuple(_delivery(problem, block, t) for block in solution.blocks for t in block.positions),),
             **self._provenance(solution),
         )
 
     def orders(self, awards: Awards) -> Orders:
         inputs, rules = self.inputs, self.inputs.rules
-        held, shortfalls = commitments(inputs, awards)
-        problem = self._held_problem(held)
+        held, shortfalls = obligations(inputs, awards)
+        curves = self.paper_inputs.curves_leaving([obligation.room for obligation in held])
+        problem = self._held_problem(held, curves, self.paper_inputs.price_forecast)
         solution = self._solve(problem)
         periods = []
         for t, (block, option) in enumerate(zip(solution.blocks, problem.options, strict=True)):
@@ -75,48 +85,73 @@ class PaperStrategy:
                         (limit, position.day_ahead_mw)
                         for limit in (rules.day_ahead_min_price, rules.day_ahead_max_price)
                     ),
+                    running=curves.running[t],
                 )
             )
         return Orders(
             awards=awards,
             periods=tuple(periods),
-            expected_cost_eur=solution.expected_cost_eur - capacity_revenue_eur(inputs, awards),
+            expected_cost_eur=solution.expected_cost_eur
+            + self._starts_eur(problem)
+            - capacity_revenue_eur(inputs, awards),
             shortfalls=shortfalls,
             **self._provenance(solution),
         )
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
         inputs = self.inputs
-        held, shortfalls = commitments(inputs, awards)
-        positions_mw, stuck = cleared_positions(inputs, orders, held)
-        problem = replace(self._held_problem(held), options=self.paper_inputs.options_at(inputs.day_ahead_prices))
-        bids = [self._held_bids(t, commitment) for t, commitment in enumerate(held)]
+        held, shortfalls = obligations(inputs, awards)
+        positions_mw = cleared_positions(inputs, orders)
+        stuck = undeliverable_positions(inputs, orders, positions_mw, held)
+        curves = self._curves_as_ordered(orders, held)
+        problem = self._held_problem(held, curves, inputs.day_ahead_prices)
+        starts_eur = inputs.scheduler.start_costs_eur(curves.running)
+        bids = [self._held_bids(t, obligation) for t, obligation in enumerate(held)]
         periods = []
         for t, (order, (up, down)) in enumerate(zip(orders.periods, bids, strict=True)):
             range_mw = (order.low_mw, order.high_mw) if inputs.trades("intraday") else (positions_mw[t],) * 2
-            if not all(inputs.curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
+            if not all(curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
                 position = best_position(problem, problem.blocks[t], t, up, down)
                 range_mw = (position.low_mw, position.high_mw)
-            periods.append(planned_period(inputs, t, awards, problem.options[t], positions_mw[t], range_mw, bids[t]))
+            periods.append(
+                planned_period(
+                    inputs, curves, t, awards, problem.options[t], positions_mw[t], range_mw, bids[t], starts_eur[t]
+                )
+            )
         return Plan(
             awards=awards,
             periods=tuple(periods),
-            energy_bids=tuple(obliged_energy_bids(inputs, periods, bids)),
+            energy_bids=tuple(obliged_energy_bids(inputs, curves, periods, bids)),
             shortfalls=(*shortfalls, *stuck),
+            **day_states(inputs, curves.running),
             **inputs.provenance(),
         )
 
-    def _held_problem(self, held: list[Commitment]) -> Problem:
+    def _curves_as_ordered(self, orders: Orders, held: list[Obligation]) -> CostCurves:
+        """Along the orders' schedule, or the nearest one that the plant can follow now."""
+        inputs, lineups, prices = self.inputs, self.inputs.curves.lineups, self.inputs.day_ahead_prices
+        ordered = lineups.counts[[lineups.number(order.running) for order in orders.periods]]
+        changes = np.abs(lineups.counts - ordered[:, None]).sum(axis=-1)
+        eur = day_ahead_costs_eur(inputs, prices, [obligation.room for obligation in held]) + _CHANGE_EUR * changes
+        return inputs.curves_at(prices).along(cheapest_schedule(inputs, eur, prices))
+
+    def _starts_eur(self, problem: Problem) -> float:
+        return sum(self.inputs.scheduler.start_costs_eur(problem.curves.running))
+
+    def _held_problem(self, held: list[Obligation], curves: CostCurves, prices: Floats) -> Problem:
         """With the awards fixed, each period is a block of its own."""
         blocks = []
-        for t, commitment in enumerate(held):
-            up, down = map(Menu.awarded, self._held_bids(t, commitment))
-            step = commitment.request_step if self.inputs.site.bidding.solver == "exact" else 0
+        for t, obligation in enumerate(held):
+            up, down = map(Menu.awarded, self._held_bids(t, obligation))
+            step = obligation.request_step if self.inputs.site.bidding.solver == "exact" else 0
             blocks.append(Block((t,), up, down, step))
-        return self.paper_inputs.problem(blocks, frozenset({"balancing", *self.inputs.site.bidding.markets}))
+        markets: frozenset[Market] = frozenset({"balancing", *self.inputs.site.bidding.markets})
+        return Problem(
+            curves, self.inputs.period_hours, self.paper_inputs.options_at(prices, curves), tuple(blocks), markets
+        )
 
-    def _held_bids(self, period: int, commitment: Commitment) -> tuple[Bid, Bid]:
-        reserves = [commitment.of(direction) for direction in DIRECTIONS]
+    def _held_bids(self, period: int, obligation: Obligation) -> tuple[Bid, Bid]:
+        reserves = [obligation.of(direction) for direction in DIRECTIONS]
         shares = [
             self.paper_inputs.request_probability(period, direction, reserve.energy_price) if reserve.mw else 0.0
             for direction, reserve in zip(DIRECTIONS, reserves, strict=True)
@@ -144,7 +179,7 @@ class PaperStrategy:
         if not inputs.has_energy_history:
             requested_mw = bid.mw if product.direction == "positive" else -bid.mw
             cost = max(
-                request_cost_eur_per_mwh(inputs, t, mw, requested_mw)
+                request_cost_eur_per_mwh(self.paper_inputs.curves, t, mw, requested_mw)
                 for t, positions in block.positions.items()
                 for mw in (positions["both"].low_mw, positions["both"].high_mw)
             )
@@ -163,11 +198,15 @@ class PaperStrategy:
         return self.inputs.provenance() | solver
 
 
-def _deliveries_mw(block: BlockSolution, period: int) -> tuple[float, ...]:
-    deliveries = {
-        round(mw + request, 6)
-        for outcome, position in block.positions[period].items()
-        for mw in (position.low_mw, position.high_mw)
-        for request in (0, block.positive.mw * OUTCOMES[outcome][0], -block.negative.mw * OUTCOMES[outcome][1])
-    }
-    return tuple(sorted(deliveries))
+def _delivery(problem: Problem, block: BlockSolution, period: int) -> Delivery:
+    """Both ends of the intraday range and their requests, for each outcome of the capacity auction."""
+    by_outcome = [
+        Delivery.of(
+            problem.curves.running[period],
+            [block.positions[period][outcome].low_mw, block.positions[period][outcome].high_mw],
+            block.positive.if_won(up_won).mw,
+            block.negative.if_won(down_won).mw,
+        )
+        for outcome, (up_won, down_won) in OUTCOMES.items()
+    ]
+    return Delivery.joined(by_outcome)

@@ -1,7 +1,8 @@
 """The table of dual vectors that prices every state of a plant without solving an LP.
 
-With each unit off or on one segment, least gas is an LP with three balance rows. Its value is the largest, over
+With each unit off or on one segment, least cost is an LP with three balance rows. Its value is the largest, over
 the table, of `dual · demand` plus one term per unit. Rays (duals of unbounded length) expose infeasible states.
+Costs are in MW of gas, so that they depend on no price: a unit's upkeep counts as the gas that it would buy.
 """
 
 from dataclasses import dataclass
@@ -11,11 +12,11 @@ from itertools import combinations
 import numpy as np
 
 from flex_models.arrays import Bools, Floats, Ints
-from flex_models.plant.units import Plant
+from flex_models.plant.units import GAS, IDLE, Plant, Unit
 
 MAX_DIRECTIONS = 48  # the table is cubic in this
 BALANCE_TOLERANCE_MW = 1e-8
-_RAY_LENGTH = 1e13  # a balance missed by a hair more than the tolerance outweighs any gas use
+RAY_LENGTH = 1e13  # a balance missed by a hair more than the tolerance outweighs any gas use
 _PARALLEL = 1e-10
 
 
@@ -23,44 +24,64 @@ _PARALLEL = 1e-10
 class DualTable:
     order: Ints  # the plant's unit at each depth of the search
     duals: Floats  # [product, dual]
+    vertex_count: int  # the vertices stand first, then the rays
     margin: Floats  # [dual]: lets a ray forgive the balance tolerance
     terms: Floats  # [depth, state, dual]; state 0 is off, state s is segment s - 1
     least: Floats  # [dual]: the sum of every unit's best term, which `terms` is relative to
-    first_state: Ints  # [depth]: 1 where the first segment includes being off
+    first_state: Ints  # [depth]: 1 where the unit must run, or its first segment includes being off
     state_count: Ints  # [depth]
     twin: Bools  # [depth]: the same as the unit before it
-    most_gas_mw: float
+    most_cost_mw: float
 
 
 @lru_cache(maxsize=32)
-def dual_table(plant: Plant) -> DualTable | None:
-    """The plant's table, or None if it has too many distinct segments."""
-    flows = [unit.flows_mw() for unit in plant]
+def dual_table(plant: Plant, gas_mwh_per_eur: float = 0.0) -> DualTable | None:
+    """The plant's table, or None if it has too many distinct segments. `gas_mwh_per_eur` converts the upkeep."""
+    plant = plant or (Unit("nothing", (IDLE,)),)
+    flows = [flows_with_upkeep_mw(unit, gas_mwh_per_eur) for unit in plant]
     directions, owners = _directions(flows)
-    if not plant or len(directions) > MAX_DIRECTIONS:
+    if len(directions) > MAX_DIRECTIONS:
         return None
     vertices, rays = _vertices(directions, owners), _rays(directions)
-    duals = np.vstack([vertices, rays * _RAY_LENGTH])
+    duals = np.vstack([vertices, rays * RAY_LENGTH])
     is_vertex = np.arange(len(duals)) < len(vertices)
 
     order = sorted(range(len(plant)), key=lambda u: (-np.abs(flows[u]).max(), flows[u].tobytes()))
-    flows = [flows[u] for u in order]
+    flows, must_run = [flows[u] for u in order], [plant[u].must_run for u in order]
     terms = np.zeros((len(plant), max(map(len, flows)), len(duals)))
     for depth, points in enumerate(flows):
         at_points = np.outer(points[:, 3], is_vertex) - points[:, :3] @ duals.T
         terms[depth, 1 : len(points)] = np.minimum(at_points[:-1], at_points[1:])
+        terms[depth, len(points) :] = np.inf
+        terms[depth, 0] = np.inf if must_run[depth] else 0.0
     best = terms.min(axis=1)
     return DualTable(
         order=np.array(order),
         duals=np.ascontiguousarray(duals.T),
-        margin=np.where(is_vertex, 0.0, -BALANCE_TOLERANCE_MW * _RAY_LENGTH),
+        vertex_count=len(vertices),
+        margin=np.where(is_vertex, 0.0, -BALANCE_TOLERANCE_MW * RAY_LENGTH),
         terms=terms - best[:, None, :],
         least=best.sum(axis=0),
-        first_state=np.array([int(not points[0].any()) for points in flows]),
+        first_state=np.array(
+            [int(pinned or not points[0].any()) for pinned, points in zip(must_run, flows, strict=True)]
+        ),
         state_count=np.array([len(points) for points in flows]),
-        twin=np.array([d > 0 and np.array_equal(flows[d], flows[d - 1]) for d in range(len(flows))]),
-        most_gas_mw=float(sum(points[:, 3].max() for points in flows)),
+        twin=np.array(
+            [
+                d > 0 and must_run[d] == must_run[d - 1] and np.array_equal(flows[d], flows[d - 1])
+                for d in range(len(flows))
+            ]
+        ),
+        most_cost_mw=float(sum(points[:, GAS].max() for points in flows)),
     )
+
+
+def flows_with_upkeep_mw(unit: Unit, gas_mwh_per_eur: float) -> Floats:
+    """The unit's flows, with its variable upkeep added to the gas."""
+    flows = unit.flows_mw()
+    if gas_mwh_per_eur:
+        flows[:, GAS] += gas_mwh_per_eur * unit.variable_upkeep_eur_per_h()
+    return flows
 
 
 def _directions(flows: list[Floats]) -> tuple[Floats, Ints]:

@@ -9,11 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from flex_models.plant.units import MAX_MW, MAX_POINTS, OperatingPoint, Unit
+from flex_models.plant.units import MAX_MW, MAX_POINTS, OperatingPoint, Switching, Unit
 from flex_models.schema import Model
+from flex_models.settings import Charge
 
 Size = Annotated[float, Field(gt=0, le=MAX_MW / 10)]
 Efficiency = Annotated[float, Field(ge=0.2, le=1.15)]  # a condensing boiler exceeds 1 on the net calorific value
+MinimumTime = Annotated[float, Field(ge=0, le=168)]
 
 
 class PartLoad(Model):
@@ -28,12 +30,44 @@ def _curve(*rows: tuple[float, ...]) -> tuple[PartLoad, ...]:
     return tuple(PartLoad(**dict(zip(("load", "input", "electricity"), row, strict=False))) for row in rows)
 
 
-class _Kind(Model):
-    default_part_load: ClassVar[tuple[PartLoad, ...]]
+class _Description(Model):
+    """The keys that any unit may have."""
 
     name: str = Field(min_length=1, max_length=100)
-    min_load: float | None = Field(default=None, ge=0, lt=1)
-    part_load: tuple[PartLoad, ...] | None = Field(default=None, min_length=2, max_length=MAX_POINTS)
+    start_cost_eur: Charge | None = None
+    min_run_h: MinimumTime | None = None
+    min_off_h: MinimumTime | None = None
+    switches_on_request: bool | None = None
+    upkeep_eur_per_h: Charge = 0
+    upkeep_eur_per_mwh: Charge = 0
+
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        if "+" in self.name and self._switching():
+            raise ValueError("key name: a scheduled unit's name cannot hold a +, which joins names in the ledger")
+        return self
+
+    def _points(self) -> list[OperatingPoint]:
+        raise NotImplementedError
+
+    def _switching(self) -> Switching | None:
+        """A unit that no request may switch needs a schedule too."""
+        given = (self.start_cost_eur, self.min_run_h, self.min_off_h)
+        if given == (None, None, None) and self.switches_on_request is not False:
+            return None
+        start_cost_eur, min_run_h, min_off_h = (value or 0.0 for value in given)
+        return Switching(start_cost_eur, min_run_h, min_off_h, bool(self.switches_on_request))
+
+    def unit(self) -> Unit:
+        points = tuple(point.point() for point in self._points())
+        return Unit(self.name, points, self.upkeep_eur_per_h, self.upkeep_eur_per_mwh, self._switching())
+
+
+class _Kind(_Description):
+    default_part_load: ClassVar[tuple[PartLoad, ...]]
+
+    min_load: float | None = Field(default=None, ge=0, le=1)
+    part_load: tuple[PartLoad, ...] | None = Field(default=None, min_length=1, max_length=MAX_POINTS)
 
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
@@ -42,15 +76,19 @@ class _Kind(Model):
             raise ValueError("key part_load: the loads must rise from point to point")
         if any((point.electricity is None) == isinstance(self, Chp) for point in curve):
             raise ValueError("key part_load: every point of a CHP engine, and of no other kind, gives electricity")
-        if self.min_load is not None and self.min_load >= curve[-1].load:
-            raise ValueError("key min_load: must be below the last load of part_load")
+        if self.min_load is not None and self.min_load > curve[-1].load:
+            raise ValueError("key min_load: must not be above the last load of part_load")
+        if self.min_load is not None and len(curve) == 1 and self.min_load < curve[0].load:
+            raise ValueError("key min_load: give part_load a second point, at that load")
         if min(min(row) for row in self._shares()) < 0:
             raise ValueError("key min_load: too far below the part-load curve; give part_load down to that load")
         return self
 
     def _shares(self) -> list[list[float]]:
         curve = np.array([[p.load, p.input, p.electricity or 0.0] for p in self.part_load or self.default_part_load])
-        if self.min_load is not None:
+        if self.min_load == curve[-1, 0]:
+            curve = curve[-1:]
+        elif self.min_load is not None:
             # Cut the curve at the minimum load, or extend its first segment down to it.
             above = int(np.searchsorted(curve[:, 0], self.min_load, side="right"))
             low, high = curve[max(above, 1) - 1], curve[max(above, 1)]
@@ -61,10 +99,9 @@ class _Kind(Model):
     def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
         raise NotImplementedError
 
-    def unit(self) -> Unit:
+    def _points(self) -> list[OperatingPoint]:
         flows = [self._flows_mw(*row) for row in self._shares()]
-        points = [OperatingPoint(**{product: round(mw, 4) for product, mw in point.items()}) for point in flows]
-        return Unit(name=self.name, points=tuple(points))
+        return [OperatingPoint(**{product: round(mw, 4) for product, mw in point.items()}) for point in flows]
 
 
 class Chp(_Kind):
@@ -124,9 +161,11 @@ class AbsorptionChiller(_Kind):
         return {"heat": -intake * self.cooling_mw / self.cop, "cooling": load * self.cooling_mw}
 
 
-class ByPoints(Unit):
-    def unit(self) -> Unit:
-        return Unit(name=self.name, points=self.points)
+class ByPoints(_Description):
+    points: tuple[OperatingPoint, ...] = Field(min_length=1, max_length=MAX_POINTS)
+
+    def _points(self) -> list[OperatingPoint]:
+        return list(self.points)
 
 
 def _kind_of(unit: Any) -> str | None:

@@ -1,57 +1,88 @@
-"""The least-gas state of a plant for a row of electricity outputs: branch and bound over the dual table."""
+"""The cheapest state of a plant for a row of electricity outputs: branch and bound over the dual table."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from flex_models.arrays import Bools, Floats, Ints
-from flex_models.plant.duals import DualTable
+from flex_models.plant.duals import BALANCE_TOLERANCE_MW, RAY_LENGTH, DualTable
 
 MAX_NODES = 200_000  # per point; the search is exponential at worst
+MISS_WEIGHT = 3.0  # in choosing among states, a MW of missed output counts as this much gas: more than making it takes
 _TIE_MW = 1e-9
+_FLAT_RAY = 1e-7 * RAY_LENGTH  # a ray with less slope than this says nothing of the electricity
 
 
-def search(table: DualTable, electricity_mw: Floats, heat_mw: float, cooling_mw: float) -> tuple[Floats, Ints]:
-    """Least gas per output (infinite: cannot run; NaN: over the node cap), and each unit's state there."""
+class Found(NamedTuple):
+    """Per output that was asked for."""
+
+    cost_mw: Floats  # of gas, upkeep included; infinite where the plant cannot run, NaN over the node cap
+    miss_mw: Floats  # the real output less the one asked for
+    states: Ints  # [output, unit]: 0 for off, else the segment, counted from 1
+
+
+def search(
+    table: DualTable, electricity_mw: Floats, heat_mw: float, cooling_mw: float, most_miss_mw: float = 0.0
+) -> Found:
+    """The cheapest states that give each output. With `most_miss_mw`, those that only come that near to it."""
     root = table.least + table.margin + heat_mw * table.duals[1] + cooling_mw * table.duals[2]
-    gas_mw, by_depth = _search_row(
+    cost_mw, miss_mw, by_depth = _search_row(
         root,
         table.duals[0],
+        table.vertex_count,
         electricity_mw,
+        most_miss_mw,
         table.terms,
         table.first_state,
         table.state_count,
         table.twin,
-        table.most_gas_mw + 1.0,
+        table.most_cost_mw + MISS_WEIGHT * most_miss_mw + 1.0,
         MAX_NODES,
     )
-    return gas_mw, by_depth[:, np.argsort(table.order)]
+    return Found(cost_mw, miss_mw, by_depth[:, np.argsort(table.order)])
+
+
+def cost_of_states_mw(
+    table: DualTable, states: Ints, electricity_mw: Floats, heat_mw: float, cooling_mw: float
+) -> Floats:
+    """What feasible states cost by this table: the largest, over the vertices, of dual · demand + their terms."""
+    vertices = slice(table.vertex_count)
+    duals = table.duals[:, vertices]
+    bounds = table.least[vertices] + np.outer(electricity_mw, duals[0]) + heat_mw * duals[1] + cooling_mw * duals[2]
+    for depth, unit in enumerate(table.order):
+        bounds += table.terms[depth, states[:, unit], vertices]
+    return bounds.max(axis=1)
 
 
 @njit(cache=True, nogil=True)
 def _search_row(
     root: Floats,
     electricity_duals: Floats,
+    vertex_count: int,
     electricity_mw: Floats,
+    most_miss_mw: float,
     terms: Floats,
     first_state: Ints,
     state_count: Ints,
     twin: Bools,
-    beyond_any_gas_mw: float,
+    beyond_any_cost_mw: float,
     max_nodes: int,
-) -> tuple[Floats, Ints]:
+) -> tuple[Floats, Floats, Ints]:
     units, _, duals = terms.shape
-    gas_mw = np.full(len(electricity_mw), np.inf)
+    cost_mw, miss_mw = np.full(len(electricity_mw), np.inf), np.zeros(len(electricity_mw))
     winners = np.zeros((len(electricity_mw), units), np.int64)
-    bounds = np.empty((units + 1, duals))  # per depth, each dual's lower bound on the gas
+    bounds = np.empty((units + 1, duals))  # per depth, each dual's lower bound on the cost
     state = np.empty(units, np.int64)
     tried = np.empty(units, np.int64)
     neighbour = first_state.copy()
     pruner = np.zeros(terms.shape[:2], np.int64)  # the dual that last cut off this state: it often does so again
+    relief = most_miss_mw * np.maximum(np.abs(electricity_duals) - MISS_WEIGHT, 0.0)  # the most that a miss can save
 
     for point in range(len(electricity_mw)):
         for k in range(duals):
-            bounds[0, k] = root[k] + electricity_mw[point] * electricity_duals[k]
-        best = beyond_any_gas_mw
+            bounds[0, k] = root[k] + electricity_mw[point] * electricity_duals[k] - relief[k]
+        best = beyond_any_cost_mw
         depth, nodes = 0, 0
         tried[0] = 0
         while depth >= 0 and nodes <= max_nodes:
@@ -80,12 +111,34 @@ def _search_row(
             if depth + 1 < units:
                 depth += 1
                 tried[depth] = 0
+                continue
+            if most_miss_mw:
+                cost, miss = _nearest_output(bounds[units] + relief, electricity_duals, vertex_count)
             else:
-                best = bounds[units].max()
-                winners[point] = state
+                cost, miss = bounds[units].max(), 0.0
+            if cost + MISS_WEIGHT * abs(miss) < cutoff:
+                best = cost + MISS_WEIGHT * abs(miss)
+                cost_mw[point], miss_mw[point], winners[point] = max(cost, 0.0), miss, state
         if nodes > max_nodes:
-            gas_mw[point] = np.nan
-        elif best < beyond_any_gas_mw:
-            gas_mw[point] = max(best, 0.0)
+            cost_mw[point] = np.nan
+        elif best < beyond_any_cost_mw:
             neighbour[:] = winners[point]
-    return gas_mw, winners
+    return cost_mw, miss_mw, winners
+
+
+@njit(cache=True, nogil=True)
+def _nearest_output(bounds: Floats, electricity_duals: Floats, vertex_count: int) -> tuple[float, float]:
+    """One state's cost at the nearer end of its range, and the miss; infinite if the output lies within the range.
+
+    A miss m moves each bound by `electricity_dual * m`. The state can run where no ray's bound is above zero.
+    """
+    lowest, highest = -np.inf, np.inf
+    for k in range(vertex_count, len(bounds)):
+        slope = electricity_duals[k]
+        if abs(slope) > _FLAT_RAY:
+            edge = -(bounds[k] + BALANCE_TOLERANCE_MW * RAY_LENGTH) / slope
+            lowest, highest = (lowest, min(highest, edge)) if slope > 0 else (max(lowest, edge), highest)
+    miss = lowest if lowest > 0 else min(highest, 0.0)
+    if lowest > highest + BALANCE_TOLERANCE_MW or abs(miss) < BALANCE_TOLERANCE_MW:
+        return np.inf, 0.0
+    return (bounds[:vertex_count] + miss * electricity_duals[:vertex_count]).max(), miss

@@ -11,32 +11,79 @@ from flex_models.arrays import Floats
 from flex_models.schema import Model
 
 PRODUCTS = ("electricity", "heat", "cooling")
+ELECTRICITY, HEAT, COOLING, GAS = range(4)  # the columns of `Unit.flows_mw`
 MAX_UNITS = 60
 MAX_POINTS = 20
 MAX_MW = 2000.0
 
 Flow = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW)]
+Point = tuple[float, float, float, float]  # MW of electricity, heat and cooling given, and of gas burnt
+IDLE: Point = (0.0, 0.0, 0.0, 0.0)
 
 
 class OperatingPoint(Model):
-    """MW: outputs positive, inputs negative."""
+    """MW, as users state and read them: outputs positive, inputs negative."""
 
     gas: float = Field(default=0.0, ge=-MAX_MW, le=0)
     electricity: Flow = 0.0
     heat: Flow = 0.0
     cooling: Flow = 0.0
 
+    def point(self) -> Point:
+        return self.electricity, self.heat, self.cooling, 0.0 - self.gas
 
-class Unit(Model):
-    name: str = Field(min_length=1, max_length=100)
-    points: tuple[OperatingPoint, ...] = Field(min_length=2, max_length=MAX_POINTS)
+
+class Switching(NamedTuple):
+    """What ties a scheduled unit's periods together."""
+
+    start_cost_eur: float = 0.0
+    min_run_h: float = 0.0
+    min_off_h: float = 0.0
+    on_request: bool = False  # an aFRR request may start or stop it
+
+
+class Unit(NamedTuple):
+    """A plain tuple, as it is part of many a cache's key."""
+
+    name: str
+    points: tuple[Point, ...]  # from the lowest load up; a single point is a unit that is off or at full load
+    upkeep_eur_per_h: float = 0.0
+    upkeep_eur_per_mwh: float = 0.0  # of its main product
+    switching: Switching | None = None  # None: it is free, and starts and stops at any time and no cost
+    must_run: bool = False
 
     def flows_mw(self) -> Floats:
-        """One row per point: electricity, heat and cooling given, then gas burnt (positive)."""
-        return np.array([[p.electricity, p.heat, p.cooling, -p.gas] for p in self.points])
+        """One row per point. A single point stands twice, so that every unit has a segment."""
+        return np.array(self.points * 2 if len(self.points) == 1 else self.points, dtype=float)
+
+    @property
+    def main_product(self) -> int:
+        """The first of electricity, heat and cooling that it gives; for a unit that gives none, what it takes most."""
+        flows = self.flows_mw()[:, :GAS]
+        given = np.flatnonzero(flows.max(axis=0) > 0)
+        return int(given[0] if len(given) else flows.min(axis=0).argmin())
+
+    @property
+    def generates(self) -> bool:
+        return any(point[ELECTRICITY] > 0 for point in self.points)
+
+    @property
+    def has_minimum_load(self) -> bool:
+        return self.points[0] != IDLE
+
+    @property
+    def fixed_upkeep_eur_per_h(self) -> float:
+        """What no dispatch can avoid."""
+        return self.upkeep_eur_per_h * self.must_run
+
+    def variable_upkeep_eur_per_h(self) -> Floats:
+        """At each row of `flows_mw`: the upkeep that depends on the dispatch."""
+        by_output = self.upkeep_eur_per_mwh * np.abs(self.flows_mw()[:, self.main_product])
+        return by_output + self.upkeep_eur_per_h - self.fixed_upkeep_eur_per_h
 
 
 Plant = tuple[Unit, ...]
+Running = tuple[str, ...]  # the names of the scheduled units that run, in the site file's order
 
 
 class Demand(NamedTuple):
@@ -47,10 +94,24 @@ class Demand(NamedTuple):
     cooling: float
 
 
+def with_running(plant: Plant, running: Running) -> Plant:
+    """The free units, and of the scheduled ones just those named, which then cannot stop."""
+    return tuple(
+        unit._replace(must_run=True) if unit.switching else unit
+        for unit in plant
+        if unit.name in running or not unit.switching
+    )
+
+
+def has_variable_upkeep(plant: Plant) -> bool:
+    return any(unit.upkeep_eur_per_mwh or unit.upkeep_eur_per_h > unit.fixed_upkeep_eur_per_h for unit in plant)
+
+
 def output_range_mw(plant: Plant, product: str) -> tuple[float, float]:
     """Least and most of one product, ignoring the balances of the others."""
-    flows = [unit.flows_mw()[:, PRODUCTS.index(product)] for unit in plant]
-    return float(sum(min(f.min(), 0) for f in flows)), float(sum(max(f.max(), 0) for f in flows))
+    column = PRODUCTS.index(product)
+    choices = [[point[column] for point in unit.points] + [0.0] * (not unit.must_run) for unit in plant]
+    return float(sum(map(min, choices))), float(sum(map(max, choices)))
 
 
 def require_unique(names: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import tests.conftest  # noqa: F401  (keeps the live runs from real services and the webhook)
-from flex_dagster.home import site_template
+from flex_dagster.examples import example_site
 from flex_dagster.store.schema import MIGRATIONS
 from tests.homes import DAY, eve, fill, flexbid, make_home, market, stored_rows
 
@@ -37,7 +37,7 @@ def record(home):
 if __name__ == "__main__":
     path = Path(__file__).with_name(f"{len(MIGRATIONS)}.zip")
     with tempfile.TemporaryDirectory() as folder:
-        home = make_home(Path(folder), text=site_template())
+        home = make_home(Path(folder), text=example_site())
         shown = record(home)
         with zipfile.ZipFile(path, "x", zipfile.ZIP_LZMA) as archive:  # "x": a released home is never replaced
             archive.write(home.site_file, home.site_file.name)

@@ -1,0 +1,67 @@
+"""Schedules at given day-ahead prices, as every strategy needs them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from flex_models.arrays import Floats, Ints
+from flex_models.bidding.blend import blend, curve_of, span_of
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.schedule.curves import Schedule
+
+
+class Room(NamedTuple):
+    """What one period keeps free for aFRR."""
+
+    up_mw: int = 0
+    down_mw: int = 0
+    request_step: int = 0  # as in `curve_of`
+
+
+def day_ahead_costs_eur(inputs: DayInputs, prices: Floats, room: Sequence[Room] = ()) -> Floats:
+    """[period, lineup]: the least of C(y) - price * y over the positions that leave the room; infinite if none does."""
+    curves = inputs.curves_at(prices)
+    up_mw, down_mw, request_steps = np.array(room or [Room()] * len(prices)).T.copy()
+    up_ticks, down_ticks = up_mw * curves.axis.ticks_per_mw, down_mw * curves.axis.ticks_per_mw
+    eur_per_h = _least_costs(
+        curves.eur_per_h, curves.request_eur_per_h, curves.mw, prices, up_ticks, down_ticks, request_steps
+    )
+    return eur_per_h * inputs.period_hours
+
+
+def cheapest_schedule(inputs: DayInputs, eur: Floats, prices: Floats) -> Schedule:
+    """For the costs `eur`, [period, lineup]. Tomorrow is taken to have the day-ahead `prices` again, and no aFRR."""
+    return inputs.scheduler.required(eur, end_values(inputs, prices))
+
+
+def end_values(inputs: DayInputs, prices: Floats) -> Floats:
+    """What each state of the scheduled units is worth at midnight."""
+    return inputs.scheduler.end_values(day_ahead_costs_eur(inputs, prices)) if inputs.is_scheduled else np.zeros(1)
+
+
+def day_ahead_only_eur(inputs: DayInputs, prices: Floats) -> float:
+    """The cost of the best schedule at these prices, with no other market."""
+    eur = day_ahead_costs_eur(inputs, prices)
+    return inputs.scheduler.cost_eur(eur, cheapest_schedule(inputs, eur, prices))
+
+
+@njit(cache=True)
+def _least_costs(
+    eur_per_h: Floats,
+    request_eur_per_h: Floats,
+    mw: Floats,
+    prices: Floats,
+    up_ticks: Ints,
+    down_ticks: Ints,
+    request_steps: Ints,
+) -> Floats:
+    least = np.full(eur_per_h.shape[:2], np.inf)
+    for t, lineup in np.ndindex(len(least), len(least[0])):
+        up, down, request_step = int(up_ticks[t]), int(down_ticks[t]), int(request_steps[t])
+        span = span_of(request_eur_per_h[t, lineup])
+        curve = curve_of(eur_per_h[t, lineup, span], request_eur_per_h[t, lineup, span], request_step)
+        for eur, position_mw in zip(blend(curve, up, 0.0, down, 0.0), mw[span]):  # noqa: B905
+            least[t, lineup] = min(least[t, lineup], eur - prices[t] * position_mw)
+    return least

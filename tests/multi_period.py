@@ -1,0 +1,61 @@
+"""A whole day at known prices as one Pyomo MILP: the textbook unit commitment, against which the schedule is tested."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.appsi.base import TerminationCondition
+
+from flex_models.plant.dispatch_model import add_plant, highs
+
+
+def least_cost_eur(operations, prices, hours, tick_mw, plant, start):
+    """Infinite if no schedule is feasible. Every unit is told apart, and has a binary of its own in each period."""
+    model, periods = pyo.ConcreteModel(), range(len(operations))
+    model.period = pyo.Block(periods, rule=lambda block, t: _add_period(block, operations[t], prices[t], tick_mw))
+    model.rules, model.starts = pyo.ConstraintList(), pyo.VarList(domain=pyo.NonNegativeReals)
+    model.never = pyo.Var(bounds=(0, 0))
+    eur = hours * sum(model.period[t].eur_per_h for t in periods)
+    for unit in (unit for unit in plant if unit.switching):
+        runs = [
+            model.period[t].runs[operation.plant.index(unit)] if unit in operation.plant else model.never
+            for t, operation in enumerate(operations)
+        ]
+        eur += _add_switching(model, runs, unit.switching, start[unit.name], hours)
+    model.cost = pyo.Objective(expr=eur)
+    result = highs(gap=0.0, time_limit_s=120).solve(model)
+    if result.termination_condition == TerminationCondition.optimal:
+        return result.best_feasible_objective
+    assert "infeasible" in result.termination_condition.name
+    return np.inf
+
+
+def _add_period(block, operation, price, tick_mw):
+    block.ticks = pyo.Var(domain=pyo.Integers, bounds=(-1000, 1000))
+    export_mw, demand = block.ticks * tick_mw, operation.demand
+    block.grid = pyo.Constraint(expr=(-min(operation.max_import_mw, 99), export_mw, min(operation.max_export_mw, 99)))
+    add_plant(block, operation.plant, demand._asdict() | {"electricity": demand.electricity + export_mw})
+    block.import_mw = pyo.Var(domain=pyo.NonNegativeReals)
+    block.imported = pyo.Constraint(expr=block.import_mw >= -export_mw)
+    block.eur_per_h = pyo.Expression(
+        expr=block.gas_mw * operation.gas_eur_per_mwh
+        + block.variable_upkeep_eur_per_h
+        + block.import_mw * operation.import_fee_eur_per_mwh
+        - price * export_mw
+    )
+
+
+def _add_switching(model, runs, switching, start, hours):
+    """Returns the cost of the unit's starts."""
+    for now in runs[: math.ceil(start.locked_minutes / 60 / hours)]:
+        model.rules.add(now == int(start.running))
+    eur = 0
+    for t, (before, now) in enumerate(zip([int(start.running), *runs], runs, strict=False)):
+        started = model.starts.add()
+        model.rules.add(started >= now - before)
+        eur += switching.start_cost_eur * started
+        for later in runs[t + 1 : t + math.ceil(switching.min_run_h / hours)]:
+            model.rules.add(later >= now - before)
+        for later in runs[t + 1 : t + math.ceil(switching.min_off_h / hours)]:
+            model.rules.add(1 - later >= before - now)
+    return eur
