@@ -15,9 +15,8 @@ from flex_dagster.store.backtests import Backtest
 from flex_dagster.workers import cluster_workers, local_workers, replay_days
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.agenda import Agenda
-from flex_models.evaluation.contenders import BASELINE, CONTENDERS
+from flex_models.evaluation.contenders import BASELINE, CONTENDERS, Handover
 from flex_models.market.calendar import days_between
-from flex_models.schedule.state import DayStart
 from flex_models.site import Site
 
 
@@ -48,7 +47,7 @@ def run_backtest(
     backtest = Backtest(home.database, identity, settings, first, last, names)
 
     days, batches = days_between(first, last), backtest.newest_batches()
-    agenda = Agenda(days, names, backtest.done(batches), DayStart().of(site.plant))
+    agenda = Agenda(days, names, backtest.done(batches), Handover.first(site))
     open_days = agenda.open_days()
     progress("Backtest", len(days) - len(open_days), len(days))
     if not open_days:

@@ -30,6 +30,7 @@ def definitions(home: Home) -> dg.Definitions:
         sensors=[
             sensors.inbox_sensor,
             sensors.gate_watch,
+            sensors.state_watch,
             sensors.crash_watch,
             sensors.catch_up_sensor(dict(zip(GATES, jobs, strict=False))),
         ],

@@ -12,9 +12,9 @@ from flex_dagster.files.reading import Reading, ReadOptions
 from flex_dagster.files.text import read_bytes
 from flex_dagster.formats import plain
 from flex_dagster.formats.awards import AwardsFile
-from flex_dagster.formats.recognise import read_data
+from flex_dagster.formats.recognise import read_site_data
 from flex_dagster.home import Home
-from flex_dagster.store import merit_orders, observations, results
+from flex_dagster.store import merit_orders, observations, plant_reports, results
 from flex_dagster.store.database import Connection
 from flex_dagster.store.observations import Change
 from flex_dagster.store.results import Stored
@@ -41,10 +41,10 @@ def import_paths(
 ) -> list[Imported]:
     """Every file is read before any is stored, and all are stored in one transaction."""
     files = [file for path in paths for file in _files(path)]
-    readings = {file: read_data(str(file), read_bytes(file), options) for file in files}
-    plant = home.site().plant
+    site = home.site()
+    readings = {file: read_site_data(str(file), read_bytes(file), options, site, clock.now()) for file in files}
     for reading in readings.values():
-        reading.notes += _questions(reading.series, plant)
+        reading.notes += _questions(reading.series, site.plant)
     with home.database.writing(dry_run) as connection:
         # Bid lists last, so that they find the activated power that came with them.
         in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
@@ -63,6 +63,9 @@ def _store(connection: Connection, file: Path, reading: Reading, from_inbox: boo
             starts += [rows["start"].min(), rows["start"].max()]
         changes += observations.add(connection, rows, file.name, now, "import")
 
+    if reading.reports:
+        plant_reports.add(connection, reading.reports, file.name, now)
+        notes.append(f"The newest of its {len(reading.reports)} is {max(reading.reports, key=lambda r: r.at).label}")
     if reading.merit_orders:
         merit_orders.keep(connection, reading.merit_orders)
         notes.append(f"It holds the merit orders of {len(reading.merit_orders)} products")

@@ -1,13 +1,17 @@
 """Serves the home's pages beside Dagster's UI, because a browser follows no link from a web page to a file."""
 
+import json
 import re
 import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+from flex_dagster import clock
 from flex_dagster.atomic import write_atomically
 from flex_dagster.home import Home
+from flex_dagster.runs.now import advice_at
+from flex_models.errors import FlexbidError
 
 _USUAL_URL = "http://127.0.0.1:3001"
 _PAGE = re.compile(r"/((?:bids|replays)/\d{4}-\d\d-\d\d|reports)/[\w-]+\.html")
@@ -23,15 +27,28 @@ def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
 
     class Pages(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
+            if self.path == "/now.json":
+                self._send_advice()
+                return
             page = home.path / self.path[1:]
             if not (_PAGE.fullmatch(self.path) and page.is_file()):
                 self.send_error(HTTPStatus.NOT_FOUND)
                 return
-            self.send_response(HTTPStatus.OK)
-            self.send_header("Content-Type", "text/html; charset=utf-8")
+            self._send(HTTPStatus.OK, "text/html", page.read_bytes())
+
+        def _send_advice(self) -> None:
+            try:
+                status, body = HTTPStatus.OK, advice_at(home, clock.now()).model_dump_json()
+            except FlexbidError as error:
+                status, body = HTTPStatus.SERVICE_UNAVAILABLE, json.dumps({"error": str(error)})
+            self._send(status, "application/json", body.encode())
+
+        def _send(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
+            self.send_response(status)
+            self.send_header("Content-Type", f"{content_type}; charset=utf-8")
             self.send_header("Cache-Control", "no-store")
             self.end_headers()
-            self.wfile.write(page.read_bytes())
+            self.wfile.write(body)
 
         def log_message(self, *_: object) -> None:
             pass

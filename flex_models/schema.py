@@ -61,8 +61,10 @@ def _place(path: tuple[int | str, ...], content: Any) -> str:
         if isinstance(key, int):
             content = content[key] if isinstance(content, list) and key < len(content) else None
             name = content.get("name") if isinstance(content, dict) else None
-            place = f"unit {name}" if place == "units" and name else f"{place}[{key}]"
+            place = f"{place[:-1]} {name}" if place in ("units", "stores") and name else f"{place}[{key}]"
         elif depth == len(path) or (isinstance(content, dict) and key in content):  # else it is a union's tag
             content = content.get(key) if isinstance(content, dict) else None
-            place += (", key " if place.startswith("unit ") and "," not in place else "." if place else "") + key
+            place += (
+                ", key " if place.startswith(("unit ", "store ")) and "," not in place else "." if place else ""
+            ) + key
     return place

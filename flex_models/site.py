@@ -1,7 +1,7 @@
 """A site: its plant, its costs, and how it wants to bid."""
 
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -15,6 +15,8 @@ from flex_models.schedule.lineups import Lineups
 from flex_models.schedule.steps import step_minutes
 from flex_models.schema import Model, validate
 from flex_models.settings import MARKETS, MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Solver, Tick
+from flex_models.storage.limits import require_few_rows
+from flex_models.storage.stores import MAX_STORES, Pools, Store
 
 StrategyName = Literal["ladder", "paper", "day-ahead-only"]
 
@@ -100,6 +102,9 @@ class Outage(Model):
         return self
 
 
+_pools = lru_cache(maxsize=16)(Pools.of)
+
+
 class Site(Model):
     name: str = Field(default="My site", max_length=200)
     bidding: Bidding = Bidding()
@@ -108,19 +113,28 @@ class Site(Model):
     terms: Terms = Terms()
     rules: dict[str, Any] = Field(default_factory=dict)  # overrides of the market's
     deadlines: Deadlines = Deadlines()
-    units: tuple[UnitDescription, ...] = Field(min_length=1, max_length=MAX_UNITS)
+    units: tuple[UnitDescription, ...] = Field(default=(), max_length=MAX_UNITS)
+    stores: tuple[Store, ...] = Field(default=(), max_length=MAX_STORES)
     outages: tuple[Outage, ...] = Field(default=(), max_length=10_000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         names = [unit.name for unit in self.plant]
+        if not names and not self.stores:
+            raise ValueError("units: is missing; a site needs at least one unit or one store")
         require_unique(names)
+        store_names = [store.name for store in self.stores]
+        if twice := [name for name in store_names if [*names, *store_names].count(name) > 1]:
+            raise ValueError(f"store {twice[0]}: a unit or another store has that name too")
         for number, outage in enumerate(self.outages):
             if outage.unit not in names:
                 raise ValueError(f"outages[{number}].unit: there is no unit {outage.unit}")
         try:
             rules = self.rules_on(date.max)
-            step_minutes(Lineups.of(self.plant), rules.period_minutes)
+            lineups = Lineups.of(self.plant)
+            step_minutes(lineups, rules.period_minutes)
+            if self.stores:
+                require_few_rows(len(lineups), self.pools)
         except FlexbidError as error:
             raise ValueError(str(error)) from None
         for gate, deadline in self.deadlines:
@@ -137,6 +151,10 @@ class Site(Model):
     @cached_property
     def plant(self) -> Plant:
         return tuple(description.unit() for description in self.units)
+
+    @property
+    def pools(self) -> Pools:
+        return _pools(self.stores)
 
     def plant_during(self, start: datetime, length: timedelta) -> Plant:
         """Without the units that are out for any part of that time."""
@@ -160,10 +178,12 @@ class Site(Model):
         )
 
     def without_state(self) -> Self:
-        """The paper's kind of plant: every unit starts and stops at any time, for nothing."""
+        """The paper's kind of plant: every unit starts and stops at any time, for nothing, and there is no store."""
+        if not self.units:
+            raise FlexbidError("the paper's problem has no stores, so it needs a site with units")
         keys = dict.fromkeys(("start_cost_eur", "min_run_h", "min_off_h", "switches_on_request"))
         given = {name: getattr(self, name) for name in type(self).model_fields}
-        return type(self)(**given | {"units": tuple(unit.model_copy(update=keys) for unit in self.units)})
+        return type(self)(**given | {"stores": (), "units": tuple(unit.model_copy(update=keys) for unit in self.units)})
 
     def with_bidding(self, **settings: Any) -> Self:
         return self.model_copy(update={"bidding": self.bidding.model_copy(update=settings)})

@@ -1,26 +1,16 @@
 """The strategies, by name."""
 
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
-from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.strategy import Strategy
+from flex_models.ladder.storage.fixed_flows import FixedFlows
+from flex_models.ladder.storage.strategy import StoreLadderStrategy
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.paper.strategy import PaperStrategy
 from flex_models.site import Site, StrategyName
 
 S = TypeVar("S", bound=Site)
-
-
-class Strategy(Protocol):
-    """Made anew for each gate, from what is known there."""
-
-    inputs: DayInputs
-
-    def tender(self) -> Tender: ...
-
-    def orders(self, awards: Awards) -> Orders: ...
-
-    def plan(self, awards: Awards, orders: Orders) -> Plan: ...
 
 
 def with_strategy(site: S, name: StrategyName | None) -> S:
@@ -30,4 +20,7 @@ def with_strategy(site: S, name: StrategyName | None) -> S:
 
 def strategy_for(inputs: DayInputs) -> Strategy:
     """Day-ahead only is the ladder's bid curve, with no other market."""
-    return PaperStrategy(inputs) if inputs.site.bidding.strategy == "paper" else LadderStrategy(inputs)
+    if inputs.steers_stores:
+        return StoreLadderStrategy(inputs)
+    kind = PaperStrategy if inputs.site.bidding.strategy == "paper" else LadderStrategy
+    return FixedFlows(inputs, kind) if inputs.has_free_stores else kind(inputs)

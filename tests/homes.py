@@ -77,6 +77,24 @@ ENGINE_SITE = (
     + SMALL_SITE[SMALL_SITE.index('\n[[units]]\nname = "Boiler"') :]
     + "follow_partial_requests = true\n"
 )
+TANK = """
+[[stores]]
+name = "Tank"
+kind = "heat"
+size_mwh = 6
+charge_mw = 2
+discharge_mw = 2
+loss_per_h = 0.002
+"""
+BATTERY = """
+[[stores]]
+name = "Battery"
+kind = "battery"
+size_mwh = 4
+charge_mw = 2
+discharge_mw = 2
+wear_eur_per_mwh = 4
+"""
 
 
 def site(extra="", text=SMALL_SITE):

@@ -8,11 +8,18 @@ from pyomo.contrib.appsi.base import TerminationCondition
 
 from flex_models.plant.dispatch_model import add_plant, highs
 
+_PRODUCT_STORED = {"heat": "heat", "cold": "cooling", "battery": "electricity"}
 
-def least_cost_eur(operations, prices, hours, tick_mw, plant, start):
-    """Infinite if no schedule is feasible. Every unit is told apart, and has a binary of its own in each period."""
+
+def least_cost_eur(operations, prices, hours, tick_mw, plant, start, stores=()):
+    """Infinite if no schedule is feasible. Every unit is told apart, and has a binary of its own in each period.
+
+    Stores begin half full and end anywhere. Beside them it is a lower bound: the site trades any fraction of a MW.
+    """
     model, periods = pyo.ConcreteModel(), range(len(operations))
-    model.period = pyo.Block(periods, rule=lambda block, t: _add_period(block, operations[t], prices[t], tick_mw))
+    model.period = pyo.Block(
+        periods, rule=lambda block, t: _add_period(block, operations[t], prices[t], tick_mw, stores)
+    )
     model.rules, model.starts = pyo.ConstraintList(), pyo.VarList(domain=pyo.NonNegativeReals)
     model.never = pyo.Var(bounds=(0, 0))
     eur = hours * sum(model.period[t].eur_per_h for t in periods)
@@ -22,19 +29,26 @@ def least_cost_eur(operations, prices, hours, tick_mw, plant, start):
             for t, operation in enumerate(operations)
         ]
         eur += _add_switching(model, runs, unit.switching, start[unit.name], hours)
+    for store in stores:
+        eur += _add_levels(model, store, hours)
     model.cost = pyo.Objective(expr=eur)
-    result = highs(gap=0.0, time_limit_s=120).solve(model)
+    result = highs(gap=1e-4 if stores else 0.0, time_limit_s=120).solve(model)
     if result.termination_condition == TerminationCondition.optimal:
         return result.best_feasible_objective
     assert "infeasible" in result.termination_condition.name
     return np.inf
 
 
-def _add_period(block, operation, price, tick_mw):
-    block.ticks = pyo.Var(domain=pyo.Integers, bounds=(-1000, 1000))
+def _add_period(block, operation, price, tick_mw, stores):
+    block.ticks = pyo.Var(domain=pyo.Reals if stores else pyo.Integers, bounds=(-1000, 1000))
     export_mw, demand = block.ticks * tick_mw, operation.demand
     block.grid = pyo.Constraint(expr=(-min(operation.max_import_mw, 99), export_mw, min(operation.max_export_mw, 99)))
-    add_plant(block, operation.plant, demand._asdict() | {"electricity": demand.electricity + export_mw})
+    supply_mw, names = demand._asdict() | {"electricity": demand.electricity + export_mw}, [s.name for s in stores]
+    block.charge_mw, block.discharge_mw = (pyo.Var(names, domain=pyo.NonNegativeReals) for _ in range(2))
+    block.charges = pyo.Var(names, domain=pyo.Binary)
+    for store in stores:
+        supply_mw[_PRODUCT_STORED[store.kind]] += block.charge_mw[store.name] - block.discharge_mw[store.name]
+    add_plant(block, operation.plant, supply_mw)
     block.import_mw = pyo.Var(domain=pyo.NonNegativeReals)
     block.imported = pyo.Constraint(expr=block.import_mw >= -export_mw)
     block.eur_per_h = pyo.Expression(
@@ -43,6 +57,20 @@ def _add_period(block, operation, price, tick_mw):
         + block.import_mw * operation.import_fee_eur_per_mwh
         - price * export_mw
     )
+
+
+def _add_levels(model, store, hours):
+    """Returns the cost of the store's wear."""
+    (charging, discharging), level_mwh, eur = store.efficiencies, store.least_mwh + store.usable_mwh / 2, 0
+    for block in model.period.values():
+        charge_mw, discharge_mw = block.charge_mw[store.name], block.discharge_mw[store.name]
+        model.rules.add(charge_mw <= store.charge_mw * block.charges[store.name])
+        model.rules.add(discharge_mw <= store.discharge_mw * (1 - block.charges[store.name]))
+        level_mwh = level_mwh * (1 - store.loss_per_h) ** hours
+        level_mwh += (charge_mw * charging - discharge_mw / discharging) * hours
+        model.rules.add((store.min_level * store.size_mwh, level_mwh, store.max_level * store.size_mwh))
+        eur += store.wear_eur_per_mwh * discharge_mw * hours
+    return eur
 
 
 def _add_switching(model, runs, switching, start, hours):

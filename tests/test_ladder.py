@@ -11,12 +11,12 @@ from flex_dagster.examples import example_site
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Order
 from flex_models.bidding.blend import blend, curve_of
+from flex_models.bidding.hull import auction_curve, best_stretch, price_steps
 from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
 from flex_models.ladder.capacity_bids import PriceGrid, _best_rungs, best_ladders
 from flex_models.ladder.forecasts import PriceForecasts
-from flex_models.ladder.hull import auction_curve, best_stretch, price_steps
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.ladder.valuation import Market, PlantCurves, reserve_values
 from flex_models.market.rules import GATES, market_rules

@@ -17,7 +17,7 @@ from flex_models.bidding.plan import with_dispatch
 from flex_models.bidding.verify import check_plan, order_deliveries, plan_deliveries, second_opinion
 from flex_models.evaluation.agenda import Agenda, Task
 from flex_models.evaluation.backtest import backtest_days
-from flex_models.evaluation.contenders import CONTENDERS, DayResult, DayStates
+from flex_models.evaluation.contenders import CONTENDERS, DayResult, DayStates, Handover
 from flex_models.market.calendar import berlin_time, days_between
 from flex_models.market.rules import GATES
 from flex_models.market.series import DAY_AHEAD, DEMAND, INTRADAY
@@ -117,7 +117,7 @@ def test_no_plan_breaks_a_minimum_time_or_needs_a_standing_engine_for_a_request(
 @pytest.mark.parametrize("strategy", ["ladder", "paper", "day-ahead-only"])
 def test_pyomo_confirms_every_gate_with_the_planned_engines(strategy):
     tender, orders, plan, inputs = whole_day(with_strategy(site(text=ENGINE_SITE), strategy))
-    for days, its_inputs in zip((tender.deliveries, [order_deliveries(orders)]), inputs, strict=False):
+    for days, its_inputs in zip((tender.deliveries, [order_deliveries(orders, inputs[1])]), inputs, strict=False):
         second_opinion(days, its_inputs).required()
     assert second_opinion([plan_deliveries(plan, inputs[2])], inputs[2]).required().points >= 24
     assert plan.switches
@@ -154,7 +154,7 @@ def test_an_award_keeps_an_engine_running_unless_a_request_may_start_it(on_reque
     orders = noon.orders(Awards(source="recorded", won=won))
     assert [order.running for order in orders.periods] == [()] * 8 + [running] * 4 + [()] * 12
     assert not orders.shortfalls
-    second_opinion([order_deliveries(orders)], noon.inputs).required()
+    second_opinion([order_deliveries(orders, noon.inputs)], noon.inputs).required()
 
 
 def test_a_plan_that_starts_a_free_engine_often_says_so():
@@ -193,7 +193,8 @@ def test_every_contender_pays_each_start_and_keeps_the_minimum_times_across_midn
 @given(seeds)
 def test_the_agenda_gives_the_result_of_one_day_after_another_whatever_the_workers_do(seed):
     rng = np.random.default_rng(seed)
-    days, first = days_between(DAY, DAY + timedelta(int(rng.integers(30)))), {"E": UnitState()}
+    days = days_between(DAY, DAY + timedelta(int(rng.integers(30))))
+    first = Handover(units={"E": UnitState()}, real_levels_mwh={"Tank": 1.0} if rng.random() < 0.3 else {})
     memory = {day: int(rng.integers(2)) for day in days}
 
     def run(task):
@@ -201,7 +202,8 @@ def test_the_agenda_gives_the_result_of_one_day_after_another_whatever_the_worke
         for day, names in task.work.items():
             for name in names:
                 start = states[day, name]
-                end = {"E": UnitState(locked_minutes=start["E"].locked_minutes * memory[day] + day.day)}
+                locked_minutes = start.units["E"].locked_minutes * memory[day] + day.day
+                end = start.model_copy(update={"units": {"E": UnitState(locked_minutes=locked_minutes)}})
                 states[day + timedelta(1), name] = end
                 yield DayResult(day, name, start_state=start, end_state=end)
 

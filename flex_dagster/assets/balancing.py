@@ -35,7 +35,7 @@ def clusters(run: GateRun) -> Figures:
 @daily_asset("balancing", deps=[market_data])
 def cost_curves(run: GateRun) -> Figures:
     """Per period, the least cost of every tick of net export that the plant can deliver while it meets the demand."""
-    curves = run.inputs.curves
+    curves = run.around_stores.curves
     fits = [curves.cheapest.marginal_cost(period) for period in range(len(curves.operations))]
     rows = [
         (clock_label(start), *map(signed_mw, curves.range_mw(period)), price(fits[period][0]), f"{fits[period][1]:.3f}")

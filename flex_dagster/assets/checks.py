@@ -4,40 +4,47 @@ from collections.abc import Sequence
 
 from flex_dagster.assets.daily import Check, Figures
 from flex_dagster.runs.gate_run import GateRun
-from flex_models.bidding.verify import Day, check_orders, check_plan, order_deliveries, plan_deliveries, second_opinion
+from flex_models.bidding import verify
 
 
-def _ask_pyomo(run: GateRun, days: Sequence[Day]) -> Figures:
-    """Of a backfill's batch, the first day is a sample: it takes HiGHS longer than the rest of the batch."""
-    verdict = second_opinion(days, run.inputs).required()
+def _figures(run: GateRun, verdict: verify.Verdict) -> Figures:
+    """Pyomo sees only the first day of a backfill's batch: that takes HiGHS longer than the rest of the batch."""
     return {
         "day": str(run.day),
-        "points dispatched": verdict.points,
+        "points dispatched": verdict.required().points,
         "largest cost difference EUR/h": round(verdict.largest_difference_eur_per_h, 6),
     }
 
 
 def _check_tenders(runs: Sequence[GateRun]) -> Figures:
-    return _ask_pyomo(runs[0], runs[0].tender.deliveries)
+    first = runs[0]
+    if first.inputs.steers_stores:
+        return _figures(first, verify.check_trials(first.tender.trials, first.inputs, by_pyomo=True))
+    return _figures(first, verify.second_opinion(first.tender.deliveries, first.inputs))
 
 
 def _check_orders(runs: Sequence[GateRun]) -> Figures:
-    points = sum(check_orders(run.orders, run.inputs).required().points for run in runs)
-    first = runs[0]
-    return {"points": points} | (_ask_pyomo(first, [order_deliveries(first.orders)]) if _has_new_lineups(first) else {})
+    points, first = sum(verify.check_orders(run.orders, run.inputs).required().points for run in runs), runs[0]
+    if not _has_new_curves(first):
+        return {"points": points}
+    verdict = verify.second_opinion([verify.order_deliveries(first.orders, first.inputs)], first.inputs)
+    return {"points": points} | _figures(first, verdict)
 
 
 def _check_plans(runs: Sequence[GateRun]) -> Figures:
-    points = sum(check_plan(run.plan, run.inputs).required().points for run in runs)
-    first = runs[0]
-    if not _has_new_lineups(first):
+    points, first = sum(verify.check_plan(run.plan, run.inputs).required().points for run in runs), runs[0]
+    if not _has_new_curves(first):
         return {"points": points}
-    return {"points": points} | _ask_pyomo(first, [plan_deliveries(first.plan, first.inputs)])
+    if first.inputs.steers_stores:
+        verdict = verify.check_trials(verify.plan_trials(first.plan, first.inputs), first.inputs, by_pyomo=True)
+    else:
+        verdict = verify.second_opinion([verify.plan_deliveries(first.plan, first.inputs)], first.inputs)
+    return {"points": points} | _figures(first, verdict)
 
 
-def _has_new_lineups(run: GateRun) -> bool:
-    """With no schedule there is one curve per period, which Pyomo has seen at the tender. A backfill sends nothing."""
-    return run.inputs.is_scheduled and not run.in_backfill
+def _has_new_curves(run: GateRun) -> bool:
+    """With no state there is one curve per period, which Pyomo has seen at the tender. A backfill sends nothing."""
+    return (run.inputs.is_scheduled or bool(run.site.stores)) and not run.in_backfill
 
 
 TENDER_CHECK = Check(

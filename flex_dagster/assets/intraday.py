@@ -22,6 +22,6 @@ def intraday_plan(run: GateRun) -> Figures:
         "expected cost EUR": round(Costs.sum_of(period.expected for period in run.plan.periods).total, 2),
         **({"starts and stops": switches_table(run.plan)} if run.plan.start_state else {}),
         "plan": plan_table(run.plan),
-        "energy bids": energy_table(run.plan),
+        "energy bids": energy_table(run.plan.energy_bids),
         **stored_figures(run),
     }

@@ -94,7 +94,7 @@ def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
         if current.plan.document.start_state:
             show(tables.switches_table(current.plan.document))
         show(tables.plan_table(current.plan.document))
-        show(tables.energy_table(current.plan.document))
+        show(tables.energy_table(current.plan.document.energy_bids))
     if current.tender:
         show(tables.saving_table(current.tender.document))
     if current.settlement:

@@ -41,7 +41,7 @@ def backtest(
     if as_json:
         show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
         return
-    costs = summary.savings_table(), summary.parts_table(), summary.starts_table()
+    costs = summary.savings_table(), summary.parts_table(), summary.starts_table(), summary.cycles_table()
     for table in (*costs, summary.scores_table(), summary.left_out_table()):
         if table.rows:
             show(table)

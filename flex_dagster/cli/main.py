@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, evaluation, solve, ui, upkeep
+from flex_dagster.cli import bidding, data, demo, evaluation, now, solve, ui, upkeep
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -34,6 +34,7 @@ app.command()(data.fetch)
 app.command()(data.series)
 app.command()(bidding.run)
 app.command()(bidding.bids)
+app.command()(now.now)
 app.command()(data.awards)
 app.command()(evaluation.backtest)
 app.command()(evaluation.study)

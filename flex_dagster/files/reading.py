@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from flex_models.bidding.plant_report import PlantReport
 from flex_models.errors import FlexbidError
 from flex_models.market.merit_order import MeritOrder
 from flex_models.schema import Model
@@ -32,6 +33,7 @@ class Reading:
     series: list[pd.DataFrame] = field(default_factory=list)
     merit_orders: list[MeritOrder] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    reports: list[PlantReport] = field(default_factory=list)
 
     @property
     def observations(self) -> pd.DataFrame:

@@ -46,13 +46,20 @@ def has_series(keys: Sequence[str]) -> bool:
     return is_header(keys) and any(_series_of(text) for text in keys)
 
 
+def row_times(sheet: Sheet) -> tuple[pd.DatetimeIndex, list[int]]:
+    """Each row's time, and the columns that give it."""
+    date_column, time_column, zone_column = sheet.find(_DATE), sheet.find(_TIME), sheet.find(_TIME_ZONE)
+    first = sheet.column(_TIME, "time") if date_column is None else date_column
+    starts = times.starts(sheet, first, time_column if first != time_column else None, zone_column)
+    return starts, [column for column in (first, time_column, zone_column) if column is not None]
+
+
 def read(sheet: Sheet) -> Reading:
     date_column, time_column, zone_column = sheet.find(_DATE), sheet.find(_TIME), sheet.find(_TIME_ZONE)
     first = sheet.column(_TIME, "time") if date_column is None else date_column
     if len(sheet.cells) > 2 and sheet.cells[first].iloc[-1] == "" and sheet.cells[first].iloc[-2] != "":
         sheet = _without_unlabelled_total(sheet)
-    starts = times.starts(sheet, first, time_column if first != time_column else None, zone_column)
-    starts = require_quarter_hours(sheet, first, starts)
+    starts = require_quarter_hours(sheet, first, row_times(sheet)[0])
     if sheet.options.time_marks == "end" and len(starts) > 1:
         starts -= (starts.sort_values()[1:] - starts.sort_values()[:-1]).min()
 

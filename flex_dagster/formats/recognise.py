@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from flex_dagster.formats import (
     netztransparenz,
     picasso,
     plain,
+    plant_report,
     regelleistung,
     smard,
     trading_hub,
@@ -27,6 +28,7 @@ from flex_dagster.formats import (
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 from flex_models.market.series import SERIES
+from flex_models.site import Site
 
 _TABLES: list[tuple[IsHeader, Callable[[Sheet], Reading]]] = [
     *(
@@ -56,12 +58,32 @@ def read_data(name: str, content: bytes, options: ReadOptions) -> Reading:
 
 def read_awards(name: str, content: bytes, day: date | None, options: ReadOptions) -> awards.AwardsFile | None:
     """None if the file is no table of awards."""
+    sheet = _single_table(name, content, awards.is_header, options)
+    return awards.read(sheet, day) if sheet else None
+
+
+def read_site_data(name: str, content: bytes, options: ReadOptions, site: Site, now: datetime) -> Reading:
+    """Like `read_data`, but it also knows the site's reports of its state, by the names of its units and stores."""
+    has_state = site.stores or any(unit.switching for unit in site.plant)
+    sheet = has_state and _single_table(name, content, lambda keys: plant_report.is_header(keys, site), options)
+    if not sheet:
+        return read_data(name, content, options)
+    return Reading(plant_report.KIND, reports=plant_report.read(sheet, site, now), notes=sheet.notes)
+
+
+def _single_table(name: str, content: bytes, is_header: IsHeader, options: ReadOptions) -> Sheet | None:
     if content.startswith(_ZIP):
         with opened_zip(name, content) as archive:
             if not is_workbook(archive):
                 return None
-    sheet = next(_sheets(name, content, awards.is_header, options), None)
-    return awards.read(sheet, day) if sheet else None
+    elif _is_document(content):
+        return None
+    return next(_sheets(name, content, is_header, options), None)
+
+
+def _is_document(content: bytes) -> bool:
+    """XML or JSON."""
+    return content.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"<", b"{", b"[")
 
 
 @contextmanager
@@ -87,7 +109,7 @@ def _readings(name: str, content: bytes, options: ReadOptions, depth: int) -> It
                     unpacked = archive.read(member)
                 yield from _readings(f"{name}/{member.filename}", unpacked, options, depth + 1)
             return
-    elif content.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"<", b"{", b"["):
+    elif _is_document(content):
         yield _document(name, content)
         return
 

@@ -10,7 +10,7 @@ from flex_models.evaluation.contenders import BASELINE
 
 _COLOUR = {"ladder": BLUE, "paper": ORANGE, "paper-balancing": GREEN, "paper-intraday": SKY, "hindsight": GREY}
 _MARKETS = {
-    "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday", "start_costs", "upkeep"],
+    "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday", "start_costs", "upkeep", "wear"],
     "aFRR capacity": ["afrr_capacity"],
     "aFRR energy": ["afrr_energy"],
 }
@@ -29,6 +29,7 @@ def backtest_report(summary: Summary) -> str:
         _expected(summary),
         summary.parts_table(),
         *[summary.starts_table()] * bool(summary.scheduled_units),
+        *[summary.cycles_table()] * bool(summary.site.stores),
         _calibration("Capacity bids: predicted and real acceptance", binned(backtest.acceptance(), tenths), "bids"),
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
         summary.acceptance_table(),

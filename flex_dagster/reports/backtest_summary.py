@@ -52,6 +52,7 @@ class Summary:
     @cached_property
     def totals(self) -> dict[str, dict[str, Any]]:
         totals, hours = {}, self.backtest.running_hours()
+        given_mwh = self.backtest.discharged_mwh() if self.site.stores else {}
         for name in self.backtest.strategies:
             days = self.of(name)
             saving, baseline = days["saving"].to_numpy(), days["baseline"].to_numpy()
@@ -60,6 +61,10 @@ class Summary:
                 **{part: days[part].sum() for part in (*PARTS, "spread_on_position")},
                 "starts": int(days["starts"].sum()),
                 "running_hours": {unit: hours.get((name, unit), 0.0) for unit in self.scheduled_units},
+                "cycles": {
+                    store.name: given_mwh.get((name, store.name), 0.0) / store.efficiencies[1] / store.usable_mwh
+                    for store in self.site.stores
+                },
                 "saving": saving.sum(),
                 "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
                 "saving_share_interval": share_interval(saving, baseline),
@@ -147,6 +152,16 @@ class Summary:
         ]
         columns = ("Strategy", "Starts", "Per day", "Most in a day", *(f"{unit} h" for unit in self.scheduled_units))
         return Table("Starts and running hours", columns, rows, "Starts are those of all scheduled units together.")
+
+    def cycles_table(self) -> Table:
+        """It has no rows for a site with no store."""
+        rows = [
+            (name, *(f"{cycles:,.0f} ({cycles / self.days:.1f})" for cycles in total["cycles"].values()))
+            for name, total in self.totals.items()
+            if self.site.stores
+        ]
+        note = "A cycle takes a store's whole usable size out of it once. In brackets: per day."
+        return Table("Cycles", ("Strategy", *(store.name for store in self.site.stores)), rows, note)
 
     def scores_table(self) -> Table:
         def relative(ours: float, naive: float) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from datetime import date, datetime
+from typing import Any
 
 from flex_dagster.reports.market_formats import (
     market_capacity_price,
@@ -13,7 +14,7 @@ from flex_dagster.reports.spreadsheets import Rows, as_csv, as_workbook
 from flex_dagster.site_file import SiteFile
 from flex_dagster.store.results import Stored
 from flex_models.bidding.bids import Orders, Plan, Tender
-from flex_models.evaluation.settlement import Settlement, flat_row
+from flex_models.evaluation.ledger import LedgerRow, Settlement, flat_row
 from flex_models.market.calendar import BERLIN, time_label
 from flex_models.market.rules import Rules
 
@@ -33,7 +34,7 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
         tables = {"day-ahead": _orders(bids), "day-ahead-curves": _curves(bids)}
         documents["nord-pool"] = nord_pool_order(bids, day, site, label)
     elif isinstance(bids, Settlement):
-        rows = [flat_row(row) | {"start": _local(row.start)} for row in bids.ledger]
+        rows = [_ledger_row(row) for row in bids.ledger]
         tables = {"ledger": [list(rows[0]), *(list(row.values()) for row in rows)]}
     else:
         tables = {
@@ -44,6 +45,8 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
         }
         if bids.start_state:
             tables["starts-and-stops"] = _switches(bids)
+        if bids.start_levels:
+            tables["stores"] = _stores(bids)
         if rules.energy_bidding == "own_market":
             documents["regelleistung-energy"] = [regelleistung_bid(bid, day, site) for bid in bids.energy_bids]
     about = [
@@ -157,6 +160,23 @@ def _switches(plan: Plan) -> Rows:
         ),
         *((_local(switch.at), switch.unit, switch.action) for switch in plan.switches),
     ]
+
+
+def _stores(plan: Plan) -> Rows:
+    """The level and its band are those at the period's end."""
+    rows: list[tuple[str | float, ...]] = [
+        ("start", "minutes", "store", "charge_mw", "level_mwh", "lowest_mwh", "highest_mwh")
+    ]
+    for period in plan.periods:
+        for name, step in period.stores.items():
+            figures = step.flow_mw, step.level_mwh, step.low_mwh, step.high_mwh
+            rows.append((_local(period.start), period.minutes, name, *(round(each, 3) + 0.0 for each in figures)))
+    return rows
+
+
+def _ledger_row(row: LedgerRow) -> dict[str, Any]:
+    flat = {column: value for column, value in flat_row(row).items() if column != "stores"}
+    return flat | {"start": _local(row.start)} | {f"{name}_mwh": use.level_mwh for name, use in row.stores.items()}
 
 
 def _schedule(plan: Plan) -> Rows:

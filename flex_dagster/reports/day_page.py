@@ -32,9 +32,11 @@ def day_page(bids: DayBids, site: SiteFile) -> str:
         tender=tender and tables.capacity_table("aFRR tender", tender.bids),
         awards=bids.awards and tables.capacity_table(f"Awards ({bids.awards.source})", bids.awards.won),
         settlement=bids.settlement and tables.settlement_table(bids.settlement.document),
-        charts=[_flexibility(bids, orders, plan), _prices(bids, orders, plan)] if orders else [],
+        charts=[_flexibility(bids, orders, plan), *_stores(bids, orders, plan), _prices(bids, orders, plan)]
+        if orders
+        else [],
         switches=plan and plan.start_state and tables.switches_table(plan),
-        schedule=plan and _schedule(plan, site),
+        schedule=plan and site.plant and _schedule(plan, site),
         details=_details(orders, plan),
         inputs=Table("What these bids rest on", ("Input", "Source"), list(newest.inputs.items())),
     )
@@ -72,6 +74,23 @@ def _flexibility(bids: DayBids, orders: Orders, plan: Plan | None) -> StepChart:
     ]
     note = "Above zero the site sells. Trading moves the plant within the blue band; aFRR uses the room around it."
     return StepChart("Where each MW of flexibility goes (net export, MW)", bids.day, layers, note)
+
+
+def _stores(bids: DayBids, orders: Orders, plan: Plan | None) -> list[StepChart]:
+    periods: Sequence[Order | PlannedPeriod] = plan.periods if plan else orders.periods
+    note = (
+        "At each period's end. The planned level follows if prices stay as expected and nothing is requested. "
+        "From any level in the band, the rest of the day's bids can be delivered."
+    )
+    charts = []
+    for name in (name for name in periods[0].stores if all(name in period.stores for period in periods)):
+        steps = [period.stores[name] for period in periods]
+        layers = [
+            Layer("Permitted band", "#cfe3f3", [step.high_mwh for step in steps], [step.low_mwh for step in steps]),
+            Layer("Planned level", "#111111", [step.level_mwh for step in steps]),
+        ]
+        charts.append(StepChart(f"{name}: level (MWh)", bids.day, layers, note))
+    return charts
 
 
 def _prices(bids: DayBids, orders: Orders, plan: Plan | None) -> StepChart:
@@ -112,7 +131,7 @@ def _details(orders: Orders | None, plan: Plan | None) -> list[Table]:
         note = "Pairs of EUR/MWh and MW sold; the auction interpolates between them."
         details += [tables.orders_table(orders), Table("Day-ahead bid curves", ("Start", "Points"), curves, note)]
     if plan:
-        details += [tables.plan_table(plan, most_triggers=99), tables.energy_table(plan)]
+        details += [tables.plan_table(plan, most_triggers=99), tables.energy_table(plan.energy_bids)]
         hedges = [
             (
                 clock_label(p.start),

@@ -9,7 +9,7 @@ from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders, Plan, Plann
 from flex_models.market.calendar import clock_label
 
 if TYPE_CHECKING:
-    from flex_models.evaluation.settlement import Settlement
+    from flex_models.evaluation.ledger import Settlement
 
 COST_PARTS = {
     "fuel": "Fuel",
@@ -20,7 +20,9 @@ COST_PARTS = {
     "afrr_energy": "aFRR energy",
     "start_costs": "Starts",
     "upkeep": "Upkeep",
+    "wear": "Wear",
 }
+_STEERED = " These triggers hold at the stores' planned levels: during the day, take them from `flexbid now`."
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,8 @@ def plan_table(plan: Plan, most_triggers: int = 3) -> Table:
             )
             for period in plan.periods
         ],
-        "Shortly before delivery, trade at the market price to the last MW whose price it exceeds, else the lowest.",
+        "Shortly before delivery, trade at the market price to the last MW whose price it exceeds, else the lowest."
+        + _STEERED * any(period.policy for period in plan.periods),
     )
 
 
@@ -180,10 +183,10 @@ def switches_table(plan: Plan) -> Table:
     return Table("Starts and stops", ("Unit", "Before midnight", "Runs", "Starts", "Hours"), rows, note)
 
 
-def energy_table(plan: Plan) -> Table:
+def energy_table(bids: Sequence[EnergyBid], title: str = "aFRR energy bids") -> Table:
     """Neighbouring products with the same bid share a row."""
     rows = []
-    by_direction = sorted(plan.energy_bids, key=lambda bid: (bid.direction == "negative", bid.start))
+    by_direction = sorted(bids, key=lambda bid: (bid.direction == "negative", bid.start))
     runs: list[list[EnergyBid]] = []
     for bid in by_direction:
         last = runs[-1][-1] if runs else None
@@ -198,7 +201,7 @@ def energy_table(plan: Plan) -> Table:
         span = f"{clock_label(first.start)}-{clock_label(last.end)}"
         rows.append((products, span, *volumes, price(first.energy_price), share(first.request_probability)))
     columns = ("Products", "Time", "MW", "Of which awarded", "Energy EUR/MWh", "Time requested")
-    return Table("aFRR energy bids", columns, rows, "The site receives the energy price; below zero, it pays.")
+    return Table(title, columns, rows, "The site receives the energy price; below zero, it pays.")
 
 
 def _terms(bid: EnergyBid) -> tuple[object, ...]:

@@ -1,6 +1,7 @@
 """The Dagster resource through which assets reach the home. It lives for one run, whose steps share one process."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any, cast, get_args
 
@@ -10,7 +11,7 @@ from pydantic import Field, PrivateAttr
 from flex_dagster import clock
 from flex_dagster.home import Home
 from flex_dagster.inbox import empty_inbox
-from flex_dagster.runs.day_start import after_yesterday, as_planned, with_under_way
+from flex_dagster.runs.day_start import after_settlement, after_yesterday, as_planned, with_under_way
 from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.runs.look_ahead import next_start
 from flex_dagster.site_file import SOURCE_NAMES, SiteFile
@@ -76,7 +77,7 @@ class Desk(dg.ConfigurableResource):
             for day in days:
                 as_of = clock.now() if live or settles else site.rules_on(day).start(day, gate)
                 inputs = DayInputs(site, history.known(day, as_of, self.strict))
-                if inputs.is_scheduled:
+                if inputs.is_scheduled or site.stores:
                     inputs.start = start_of(inputs, as_of, history, runs)
                 inputs.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
                 options = live, in_backfill(context), self.strict
@@ -86,10 +87,13 @@ class Desk(dg.ConfigurableResource):
         def start_of(inputs: DayInputs, as_of: datetime, history: History, before: Sequence[GateRun]) -> DayStart:
             prefer: Mode = "live" if live else "replay"
             if settles:
-                return as_planned(home.database, inputs.day, prefer)
+                start = as_planned(home.database, inputs.day, prefer)
+                with suppress(FlexbidError):  # the day that it belongs to reports it
+                    return after_settlement(start, before[-1].settlement) if before and site.stores else start
+                return start
             if before:
                 return next_start(before[-1], history)
-            start = after_yesterday(home.database, inputs.day, as_of, prefer)
+            start = after_yesterday(home.database, inputs, as_of, prefer)
             return with_under_way(home.database, inputs, start, as_of) if live and gate == "intraday" else start
 
         if home.offline:

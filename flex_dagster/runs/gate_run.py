@@ -16,15 +16,19 @@ from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import with_dispatch
 from flex_models.bidding.reruns import carried_over
+from flex_models.bidding.strategy import Strategy
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.settlement import Outcome, Settlement, settle
+from flex_models.evaluation.ledger import Settlement
+from flex_models.evaluation.outcome import Outcome
+from flex_models.evaluation.settlement import settle
 from flex_models.ladder.forecasts import PriceForecasts
+from flex_models.ladder.storage.fixed_flows import expected_course
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
 from flex_models.paper.inputs import PaperInputs
 from flex_models.schema import Model
 from flex_models.site import Site
-from flex_models.strategies import Strategy, strategy_for
+from flex_models.strategies import strategy_for
 
 
 @dataclass
@@ -60,7 +64,12 @@ class GateRun:
 
     @cached_property
     def paper_inputs(self) -> PaperInputs:
-        return PaperInputs(self.inputs)
+        return PaperInputs(self.around_stores)
+
+    @cached_property
+    def around_stores(self) -> DayInputs:
+        """For what is shown of the units alone: with the stores' flows fixed at the forecast prices."""
+        return self.inputs.with_course(expected_course(self.inputs)) if self.site.stores else self.inputs
 
     @cached_property
     def forecasts(self) -> PriceForecasts:

@@ -17,6 +17,6 @@ def next_start(run: GateRun, history: History) -> DayStart:
             as_of = run.inputs.rules.start(run.day, gate)
             inputs = DayInputs(run.site, history.known(run.day, as_of, run.strict), run.inputs.start)
             run = replace(run, gate=gate, inputs=inputs, as_of=as_of, unstored=(*run.unstored, run.result()))
-        return DayStart(run.plan.end_state, YESTERDAYS_PLAN)
+        return DayStart(run.plan.end_state, YESTERDAYS_PLAN, levels=run.plan.end_levels)
     except FlexbidError:  # the gate that it belongs to reports it
         return DayStart()

@@ -12,12 +12,13 @@ from flex_dagster.home import Home, rules_or_markets
 from flex_dagster.inbox import empty_inbox, waiting
 from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.runs.desk import Desk, started_by_daemon
+from flex_dagster.runs.now import advice_at
 from flex_dagster.runs.schedules import LIVE_PRIORITY
 from flex_dagster.site_file import Alerts
-from flex_dagster.store import results
+from flex_dagster.store import plant_reports, results
 from flex_models.bidding.bids import Orders, Plan, Result, Tender
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import DAY, berlin_time, clock_label
+from flex_models.market.calendar import DAY, berlin_time, clock_label, delivery_day
 from flex_models.market.rules import GATES, INTRADAY_OPENS, Gate
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
@@ -78,6 +79,23 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
                 context.update_cursor(f"{day} {gate}")
             return dg.SkipReason(text)
     return dg.SkipReason("No gate is at risk.")
+
+
+@dg.sensor(minimum_interval_seconds=60, default_status=_RUNNING)
+def state_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason:
+    """Tells the webhook, once an hour, while the newest report shows that an award may not be met."""
+    home, now = Home.locate(desk.home), clock.now()
+    try:
+        has_report = home.exists and plant_reports.newest(home.database, now)
+        alarms = advice_at(home, now).alarms if has_report else ()
+    except FlexbidError as error:  # a missing plan and a broken site file have alerts of their own
+        return dg.SkipReason(str(error))
+    if not alarms:
+        return dg.SkipReason("No report puts an award at risk.")
+    text, hour = ". ".join(alarms), f"{now:%Y-%m-%d %H}"
+    if context.cursor != hour and alert(home, "award_at_risk", text, delivery_day(now)):
+        context.update_cursor(hour)
+    return dg.SkipReason(text)
 
 
 def catch_up_sensor(jobs: Mapping[Gate, Any]) -> dg.SensorDefinition:

@@ -8,16 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import TypeAdapter
 
 from flex_dagster.atomic import draft_of
 from flex_dagster.store.database import Database
 from flex_models.bidding.bids import Costs
-from flex_models.evaluation.contenders import DayResult, DayStates
-from flex_models.schedule.state import PlantState
+from flex_models.evaluation.contenders import DayResult, DayStates, Handover
 
 PARTS = tuple(Costs.model_fields)
-_STATE = TypeAdapter(PlantState)
 
 # The days in a range that every strategy could run, and those strategies.
 _COMPARABLE = """
@@ -55,7 +52,7 @@ class Backtest:
         with self.database.reading() as connection:
             rows = connection.execute(query, self._parameters).fetchall()
         return {
-            (day, strategy): DayStates(_STATE.validate_json(start), _STATE.validate_json(end))
+            (day, strategy): DayStates(Handover.model_validate_json(start), Handover.model_validate_json(end))
             for day, strategy, batch, start, end in rows
             if batch == batches[day]
         }
@@ -70,13 +67,15 @@ class Backtest:
                     for name in ("day", "strategy", "failure", "expected_saving_eur", "bids_id")
                 },
                 **{name: json.dumps(getattr(result, name)) for name in ("tender", "scores", "warnings")},
-                **{name: _STATE.dump_json(getattr(result, name)).decode() for name in ("start_state", "end_state")},
+                **{name: getattr(result, name).model_dump_json() for name in ("start_state", "end_state")},
                 "last_batch": batches[result.day],
             }
             for result in results
         )
         ledger = pd.DataFrame(
-            {"backtest": self.id, "day": r.day, "strategy": r.strategy, **row} for r in results for row in r.ledger
+            {"backtest": self.id, "day": r.day, "strategy": r.strategy, **row, "stores": json.dumps(row["stores"])}
+            for r in results
+            for row in r.ledger
         )
         with self.database.writing() as connection:
             connection.execute(
@@ -117,6 +116,13 @@ class Backtest:
             ) GROUP BY strategy, unit""")
         return {(row.strategy, row.unit): row.hours for row in hours.itertuples()}
 
+    def discharged_mwh(self) -> dict[tuple[str, str], float]:
+        """By strategy and store."""
+        given = self._query(f"""
+            SELECT strategy, use.key AS store, sum((use.value->>'discharged_mwh')::DOUBLE) AS mwh
+            FROM backtest_ledger, json_each(stores) use WHERE {_COMPARABLE} GROUP BY strategy, store""")
+        return {(row.strategy, row.store): row.mwh for row in given.itertuples()}
+
     def acceptance(self) -> pd.DataFrame:
         """Each capacity bid's predicted chance, and whether it won."""
         return self._query(f"""
@@ -154,7 +160,11 @@ class Backtest:
 
     def export_ledger(self, path: Path) -> None:
         as_text = "strftime(start, '%Y-%m-%dT%H:%MZ') AS start, nullif(running, '') AS running"
-        columns = f"* EXCLUDE (backtest) REPLACE ({as_text})"
+        levels = "".join(
+            f""", (stores->>'$.*.level_mwh')[{number}]::DOUBLE AS "{store["name"].replace('"', '""')}_mwh" """
+            for number, store in enumerate(self.settings["site"]["stores"], start=1)
+        )
+        columns = f"* EXCLUDE (backtest, stores) REPLACE ({as_text}){levels}"
         query = f"SELECT {columns} FROM backtest_ledger WHERE {_COMPARABLE} ORDER BY strategy, start"
         with draft_of(path) as draft, self.database.reading() as connection:
             connection.execute(f"COPY ({query}) TO $path (FORMAT CSV)", self._parameters | {"path": str(draft)})

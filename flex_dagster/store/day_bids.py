@@ -9,7 +9,9 @@ from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode, Stored
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.settlement import Settlement
+from flex_models.evaluation.ledger import Settlement
+
+_STATE_KEYS = {"start_state", "end_state", "start_levels", "end_levels"}
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,10 @@ class DayBids:
             "expected": tender.expected.model_dump() | {"cost_eur": tender.expected.cost_eur} if tender else None,
             "awards": self.awards.model_dump(mode="json", exclude={"warnings"}) if self.awards else None,
             "periods": [order.model_dump(mode="json") for order in orders.periods] if orders else [],
-            "plan": [period.model_dump(mode="json") for period in plan.periods] if plan else [],
+            "plan": [period.model_dump(mode="json", exclude={"policy"}) for period in plan.periods] if plan else [],
             "energy_bids": [bid.model_dump(mode="json") for bid in plan.energy_bids] if plan else [],
             "switches": [switch.model_dump(mode="json") for switch in plan.switches] if plan else [],
-            "plant_state": plan.model_dump(mode="json", include={"start_state", "end_state"}) if plan else None,
+            "plant_state": plan.model_dump(mode="json", include=_STATE_KEYS) if plan else None,
             "settlement": _settlement_json(self.settlement.document) if self.settlement else None,
             "warnings": self.warnings,
             "runs": {gate: _run_json(result) for gate, result in self.by_gate.items()},

@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from flex_dagster.store.database import Database, scalar
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
-from flex_models.evaluation.settlement import Settlement
+from flex_models.evaluation.ledger import Settlement
 from flex_models.schema import Model
 
 Mode = Literal["live", "late", "replay"]

@@ -75,7 +75,7 @@ MIGRATIONS = [
         QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY mode = 'live' DESC, version DESC) = 1;
     """,
     """
-    ALTER TABLE backtest_days ADD COLUMN start_state JSON DEFAULT '{}';  -- of the scheduled units
+    ALTER TABLE backtest_days ADD COLUMN start_state JSON DEFAULT '{}';  -- of the scheduled units and the stores
     ALTER TABLE backtest_days ADD COLUMN end_state JSON DEFAULT '{}';
     ALTER TABLE backtest_ledger ADD COLUMN start_costs_eur DOUBLE DEFAULT 0;
     ALTER TABLE backtest_ledger ADD COLUMN upkeep_eur DOUBLE DEFAULT 0;
@@ -84,5 +84,14 @@ MIGRATIONS = [
     ALTER TABLE backtest_ledger ADD COLUMN running VARCHAR DEFAULT '';   -- the scheduled units, joined by +
     ALTER TABLE backtest_ledger ADD COLUMN starts INTEGER DEFAULT 0;
     ALTER TABLE backtest_ledger ADD COLUMN imbalance_mw DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN wear_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_wear_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN stores JSON DEFAULT '{}';     -- per store: MWh in, MWh out, and the level
+    CREATE TABLE plant_reports (        -- only ever added to
+        measured_at TIMESTAMPTZ NOT NULL,
+        stored_at TIMESTAMPTZ NOT NULL,
+        source VARCHAR NOT NULL,
+        report JSON NOT NULL            -- which units run, and how full each store is
+    );
     """,
 ]

@@ -11,12 +11,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import model_validator
 
+from flex_models.bidding.hull import Steps, final_mw
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
 from flex_models.plant.units import OperatingPoint, Running
 from flex_models.schedule.state import PlantState, UnitState, running_in
 from flex_models.schema import Model
-
-Steps = tuple[tuple[float, float], ...]  # (price, MW), with both rising
+from flex_models.storage.policy import Policy
+from flex_models.storage.state import Levels, StoreStep
 
 
 class Result(Model):
@@ -62,6 +63,7 @@ class Delivery(Model):
     running: Running
     positions_mw: tuple[float, ...]
     requested_mw: tuple[float, ...]  # where full requests lead from there
+    flows_mw: tuple[float, ...] = ()  # into each kind of store, where those are fixed
 
     @classmethod
     def of(cls, running: Running, positions_mw: Sequence[float], up_mw: int, down_mw: int) -> "Delivery":
@@ -82,10 +84,25 @@ def _distinct(mw: Iterable[float]) -> tuple[float, ...]:
     return tuple(sorted({round(each, 6) + 0.0 for each in mw}))
 
 
+class TrialStep(Model):
+    """One intraday product of a day on which every energy bid is requested in full, in one direction."""
+
+    start: datetime
+    minutes: int
+    running: Running
+    level_mwh: tuple[float, ...]  # per kind of store, at the start
+    flows_mw: tuple[float, ...]
+    export_mw: float | None  # None if no position leaves room for the bids
+
+
+Trial = tuple[TrialStep, ...]
+
+
 class Tender(Result):
     bids: tuple[CapacityBid, ...]
     expected: Expectation
     deliveries: tuple[tuple[Delivery, ...], ...] = ()  # days, period by period, that between them hold every award
+    trials: tuple[Trial, ...] = ()  # in their place, where stores are steered
 
     @model_validator(mode="before")
     @classmethod
@@ -119,6 +136,7 @@ class Order(Model):
     price_forecast: float
     curve: Steps  # from the lowest price limit to the highest
     running: Running = ()  # the scheduled units that the curve counts on
+    stores: dict[str, StoreStep] = {}  # noqa: RUF012
 
     @property
     def units_running(self) -> tuple[str, ...]:
@@ -156,6 +174,7 @@ class Costs(Model):
     afrr_energy: float = 0.0
     start_costs: float = 0.0
     upkeep: float = 0.0
+    wear: float = 0.0  # of the stores
 
     @property
     def total(self) -> float:
@@ -202,6 +221,8 @@ class PlannedPeriod(Model):
     hedge: tuple[Hedge, ...] = ()
     units_mw: dict[str, OperatingPoint] = {}  # noqa: RUF012 (at `planned_mw`, for the units that run)
     running: Running = ()  # the scheduled units, whatever the intraday price
+    stores: dict[str, StoreStep] = {}  # noqa: RUF012 (at `planned_mw`, with no request)
+    policy: Policy | None = None  # where stores are steered: the triggers above hold only at their planned levels
 
     @property
     def units_running(self) -> tuple[str, ...]:
@@ -223,7 +244,11 @@ class PlannedPeriod(Model):
         return self.final_mw(self.day_ahead_price)
 
     def final_mw(self, intraday_price: float) -> float:
-        return next((mw for price, mw in reversed(self.triggers) if intraday_price > price), self.low_mw)
+        return final_mw(self.low_mw, self.triggers, intraday_price)
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(minutes=self.minutes)
 
 
 class Switch(Model):
@@ -241,6 +266,8 @@ class Plan(Result):
     shortfalls: tuple[str, ...] = ()
     start_state: PlantState = {}  # noqa: RUF012 (of the scheduled units, at the day's first midnight)
     end_state: PlantState = {}  # noqa: RUF012 (and at its second)
+    start_levels: Levels = {}  # noqa: RUF012 (of the stores, likewise)
+    end_levels: Levels = {}  # noqa: RUF012
 
     @property
     def switches(self) -> list[Switch]:

@@ -7,6 +7,8 @@ from datetime import datetime
 from flex_models.bidding.bids import Awards, Costs
 from flex_models.market.calendar import block_number
 from flex_models.plant.curves import CostCurves
+from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
+from flex_models.storage.policy import Move, Policy
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,35 @@ def period_costs(
                 upkeep += share * used.upkeep_eur_per_h[at]
                 if request.mw and curves.switched:
                     request_starts += share * curves.switched.start_eur_per_h[at]
+    plant = {
+        "fuel": fuel * hours,
+        "fees": fees * hours,
+        "start_costs": starts_eur + request_starts * hours,
+        "upkeep": upkeep * hours,
+        "wear": curves.operations[period].wear_eur_per_h * hours,
+    }
+    return market_costs(start, hours, trades, awards, requests).model_copy(update=plant)
+
+
+def market_costs(start: datetime, hours: float, trades: Trades, awards: Awards, requests: Sequence[Request]) -> Costs:
     block = block_number(start)
     return Costs(
-        fuel=fuel * hours,
-        fees=fees * hours,
         day_ahead=trades.day_ahead_eur_per_h * hours,
         intraday=trades.intraday_eur_per_h * hours,
         afrr_capacity=-sum(bid.mw * bid.capacity_price for bid in awards.won if bid.block == block) * hours,
         afrr_energy=-sum(abs(request.mw) * request.revenue_eur_per_mw_h for request in requests) * hours,
-        start_costs=starts_eur + request_starts * hours,
-        upkeep=upkeep * hours,
+    )
+
+
+def move_costs(policy: Policy, mw: float, move: Move, imbalance_price: float, share: float = 1.0) -> Costs:
+    """What a site with stores pays to stand at `mw` by that move, for a share of the policy's time."""
+    terms, hours, imbalance_mw = policy.terms, policy.hours * share, move.imbalance_mw
+    imbalance_eur_per_h = IMBALANCE_PENALTY_EUR_PER_MWH * abs(imbalance_mw) - imbalance_price * imbalance_mw
+    return Costs(
+        fuel=move.gas_mw * terms.gas_eur_per_mwh * hours,
+        fees=(terms.import_fee_eur_per_mwh * max(-mw - imbalance_mw, 0) + imbalance_eur_per_h) * hours,
+        upkeep=move.upkeep_eur_per_h * hours,
+        wear=policy.pools.wear_eur_per_h(move.flows_mw) * hours,
     )
 
 

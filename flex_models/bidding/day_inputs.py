@@ -1,6 +1,7 @@
 """A delivery day as one gate sees it: all that a strategy may ask, worked out on first use."""
 
 from collections.abc import Iterable
+from copy import copy
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -9,17 +10,23 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.example_demand import within_reach
-from flex_models.bidding.plant_day import cycling_warnings, day_curves
+from flex_models.bidding.plant_day import cycling_warnings, day_operations
 from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.forecast.demand import EXAMPLE, DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, KnownSeries, mean_over
 from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
-from flex_models.schedule.curves import LineupCurves
+from flex_models.plant.curves import Operation
+from flex_models.schedule.curves import LineupCurves, lineup_curves
+from flex_models.schedule.lineups import Lineups
 from flex_models.schedule.scheduler import Scheduler
 from flex_models.schedule.state import DayStart
 from flex_models.site import Site
+from flex_models.storage.course import Course
+from flex_models.storage.curves import StoreCurves, store_curves
+from flex_models.storage.day_levels import DayLevels
+from flex_models.storage.limits import most_states
 
 SYNTHETIC = "synthetic"  # the origin of the demo's market
 _FEWEST_DAYS = 20  # what is left of four weeks after publication delays and a few gaps
@@ -33,6 +40,7 @@ class DayInputs:
         self.site = site
         self.known = known
         self.start = start or DayStart()
+        self.course: Course | None = None
         self.day = known.grid.day
         self.rules = site.rules_on(self.day)
         self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
@@ -96,13 +104,56 @@ class DayInputs:
         return any(unit.switching for unit in self.site.plant)
 
     @cached_property
-    def curves(self) -> LineupCurves:
+    def operations(self) -> tuple[list[Operation], Lineups]:
+        """What the plant faces in each period before any store, and its lineups."""
         demand_mw = self.per_period(self.demand.mw)
         if self.demand.source == EXAMPLE:
             demand_mw = within_reach(self.site, self.starts, demand_mw)
-        curves = day_curves(self.site, self.starts, demand_mw, self.fuel_eur_per_mwh)
+        return day_operations(self.site, self.starts, demand_mw, self.fuel_eur_per_mwh)
+
+    @cached_property
+    def curves(self) -> LineupCurves:
+        """Of the units alone: around the stores' course if one is fixed, else as if the stores stood idle."""
+        operations, lineups = self.operations
+        if self.course:
+            operations = self.course.operations(operations, lineups, self.site.pools)
+        hours_per_request = QUARTER_MINUTES / 60 * self.site.terms.activation_share
+        curves = lineup_curves(operations, self.site.bidding.tick_mw, lineups, hours_per_request)
         self.warn(*cycling_warnings(curves, self.starts))
         return curves
+
+    @cached_property
+    def store_curves(self) -> StoreCurves:
+        operations, lineups = self.operations
+        curves = store_curves(operations, self.site.bidding.tick_mw, lineups, self.site.pools)
+        if lineups.switch_on_request:
+            self.warn("Beside stores, no request starts or stops a unit: switches_on_request is not used")
+        return curves
+
+    @property
+    def has_free_stores(self) -> bool:
+        """Whether there are stores whose flows are still to be decided."""
+        return bool(self.site.stores) and self.course is None
+
+    @property
+    def steers_stores(self) -> bool:
+        """Whether the flows follow prices and requests during the day. Only intraday trades can restore a level."""
+        return self.has_free_stores and self.site.bidding.strategy == "ladder" and self.trades("intraday")
+
+    def with_course(self, course: Course) -> "DayInputs":
+        """The same gate with the stores' flows fixed. Both keep one record of sources and warnings."""
+        fixed = copy(self)
+        fixed.course, fixed._priced = course, None
+        for name in ("curves", "scheduler"):
+            vars(fixed).pop(name, None)
+        return fixed
+
+    @cached_property
+    def levels(self) -> DayLevels:
+        unknown = [store.name for store in self.site.stores if store.name not in self.start.levels]
+        assumed = f"an assumption: {' and '.join(unknown)} half full"
+        self.sources["levels at midnight"] = assumed if unknown else self.start.source
+        return DayLevels.of(self.site.stores, self.start)
 
     def curves_at(self, prices: Floats) -> LineupCurves:
         """With imbalance valued at these prices, one per period."""
@@ -114,7 +165,10 @@ class DayInputs:
 
     @cached_property
     def scheduler(self) -> Scheduler:
-        scheduler = Scheduler(self.curves, self.site.plant, self.start, self.rules.period_minutes, self.blocks)
+        curves = self.store_curves if self.has_free_stores else self.curves
+        states = most_states(len(curves.lineups), self.site.pools) if self.has_free_stores else np.inf
+        scheduler = Scheduler(curves, self.site.plant, self.start, self.rules.period_minutes, self.blocks, states)
+        self.warn(*self.start.warnings)
         if self.is_scheduled:
             self.sources["state at midnight"] = self.start.source
         if scheduler.step_minutes > self.rules.period_minutes:

@@ -9,8 +9,8 @@ import numpy as np
 from flex_models.arrays import Bools
 from flex_models.bidding.bids import Awards, CapacityBid
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.reserve_tables import ReserveMw
-from flex_models.bidding.scheduling import Room, day_ahead_costs_eur
+from flex_models.bidding.reserve_tables import ReserveMw, Room
+from flex_models.bidding.scheduling import day_ahead_costs_eur
 from flex_models.market.calendar import DIRECTIONS, Direction, Product, block_number, clock_label
 
 _COARSER_STEP_MW = 0.01  # the shortfall that it counts as, if only the full request can be followed
@@ -46,8 +46,7 @@ class Obligation:
 
 def obligations(inputs: DayInputs, awards: Awards) -> tuple[list[Obligation], tuple[str, ...]]:
     """Per period, the awards, cut to what the plant can hold; and a plain account of each cut."""
-    won = [[_award(awards.won, direction, block) for direction in DIRECTIONS] for block in range(len(inputs.blocks))]
-    promised = [won[block_number(start)] for start in inputs.starts]
+    promised = promised_awards(inputs, awards)
     # An unknown award may be any whole number of MW up to the bid.
     steps = [inputs.request_step or inputs.curves.axis.ticks_per_mw] * (awards.source == "unknown")
     rooms = _most_room(inputs, [ReserveMw(up.mw, down.mw) for up, down in promised], [*steps, inputs.request_step])
@@ -55,14 +54,28 @@ def obligations(inputs: DayInputs, awards: Awards) -> tuple[list[Obligation], tu
         Obligation(Award(room.up_mw, up.energy_price), Award(room.down_mw, down.energy_price), room.request_step)
         for room, (up, down) in zip(rooms, promised, strict=True)
     ]
+    return held, award_shortfalls(inputs, awards, [obligation.mw for obligation in held])
+
+
+def promised_awards(inputs: DayInputs, awards: Awards) -> list[tuple[Award, Award]]:
+    """Per period, up and down."""
+    won = [
+        (_award(awards.won, "positive", block), _award(awards.won, "negative", block))
+        for block in range(len(inputs.blocks))
+    ]
+    return [won[block_number(start)] for start in inputs.starts]
+
+
+def award_shortfalls(inputs: DayInputs, awards: Awards, held: Sequence[ReserveMw]) -> tuple[str, ...]:
+    """A plain account of each award that is not `held` in full in all its periods. Each is a warning too."""
     shortfalls = tuple(
         shortfall
-        for block, awarded in enumerate(won)
-        for direction, award in zip(DIRECTIONS, awarded, strict=True)
-        for shortfall in _shortfalls(inputs, Product(direction, block), award.mw, held)
+        for block in range(len(inputs.blocks))
+        for direction in DIRECTIONS
+        for shortfall in _shortfalls(inputs, Product(direction, block), _award(awards.won, direction, block).mw, held)
     )
     inputs.warn(*shortfalls, *awards.warnings)
-    return held, shortfalls
+    return shortfalls
 
 
 def can_hold(inputs: DayInputs, rooms: Sequence[Room]) -> Bools:
@@ -105,9 +118,9 @@ def _most_room(inputs: DayInputs, promised: Sequence[ReserveMw], request_steps: 
     return [choices[t][chosen[t, inputs.curves.lineups.number(running)]] for t, running in enumerate(schedule)]
 
 
-def _shortfalls(inputs: DayInputs, awarded: Product, awarded_mw: int, held: Sequence[Obligation]) -> list[str]:
-    shortfalls = []
-    for mw, periods in groupby(inputs.blocks[awarded.block], key=lambda t: held[t].of(awarded.direction).mw):
+def _shortfalls(inputs: DayInputs, awarded: Product, awarded_mw: int, held: Sequence[ReserveMw]) -> list[str]:
+    shortfalls, side = [], DIRECTIONS.index(awarded.direction)
+    for mw, periods in groupby(inputs.blocks[awarded.block], key=lambda t: held[t][side]):
         if mw < awarded_mw:
             first, *rest = (clock_label(inputs.starts[t]) for t in periods)
             shortfalls.append(

@@ -1,19 +1,25 @@
 """What every strategy's intraday plan shares: the cleared position, the energy products and the dispatch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
 
-from flex_models.bidding.bids import EnergyBid, Orders, Plan, PlannedPeriod
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.bids import EnergyBid, Order, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import QUARTER_MINUTES, Direction, Product, block_number, clock_label, period_starts
-from flex_models.plant.dispatch import dispatch
-from flex_models.plant.units import OperatingPoint, Plant
+from flex_models.plant.dispatch import dispatch, upkeep_weight
+from flex_models.plant.units import OperatingPoint, Plant, with_running
 from flex_models.schedule.curves import Schedule
 from flex_models.schedule.state import PlantState, state_after
+from flex_models.storage.course import Course, with_flows
+from flex_models.storage.state import pooled_flows_mw, pooled_level_mwh
+from flex_models.storage.stores import KINDS
 
 LAST_TRADE = timedelta(minutes=5)  # before delivery, within one control area
 FEW_STARTS_PER_DAY = 4  # service contracts allow two to four
@@ -84,14 +90,38 @@ def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:
     }
 
 
+def course_of(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> Course | None:
+    """The fixed flows that these orders or this plan count on; None if they were made for other stores."""
+    stores, last_parts = inputs.site.stores, {inputs.period_of(period.start): period for period in periods}.values()
+    if len(last_parts) != len(inputs.starts) or any(set(p.stores) != {s.name for s in stores} for p in periods):
+        return None
+    return Course(
+        schedule=tuple(inputs.operations[1].in_order(period.units_running) for period in last_parts),
+        flows_mw=np.array([pooled_flows_mw(stores, period.stores) for period in last_parts]),
+        levels_mwh=np.array([pooled_level_mwh(stores, period.stores) for period in last_parts]),
+    )
+
+
+def around_course(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> DayInputs:
+    """The inputs with the flows of these periods fixed. With no such flows, the stores stand idle."""
+    if not inputs.has_free_stores:
+        return inputs
+    course = course_of(inputs, periods)
+    if course is None:
+        inputs.warn("The stores are not those that the bids were made for: they are taken to stand idle")
+        schedule = {inputs.period_of(p.start): inputs.operations[1].in_order(p.units_running) for p in periods}
+        idle_mw = np.zeros((len(inputs.starts), len(KINDS)))
+        running = tuple(schedule.get(t, ()) for t in range(len(inputs.starts)))
+        course = Course(running, idle_mw, idle_mw + inputs.levels.midnight_mwh)
+    return inputs.with_course(course)
+
+
 def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
     """Adds what each unit does at the planned position, and warns of engines that this starts often and for free."""
-    schedule = {inputs.period_of(period.start): period.running for period in plan.periods}
-    curves, periods = inputs.curves.along(list(schedule.values())), []
-    for period in plan.periods:
-        t = inputs.period_of(period.start)
-        plant, export_mw = curves.plant(t), curves.real_export_mw(t, period.planned_mw)
-        flows = dispatch(plant, curves.operations[t].demand, export_mw, curves.upkeep_weight(t)).round(3) + 0.0
+    periods = []
+    dispatches = _steered_dispatches(plan, inputs) if plan.periods[-1].policy else _dispatches(plan, inputs)
+    for period, (plant, unrounded) in zip(plan.periods, dispatches, strict=True):
+        flows = unrounded.round(3) + 0.0
         units_mw = {
             unit.name: OperatingPoint(electricity=electricity, heat=heat, cooling=cooling, gas=0.0 - gas)
             for unit, (electricity, heat, cooling, gas) in zip(plant, flows.tolist(), strict=True)
@@ -100,6 +130,35 @@ def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
         periods.append(period.model_copy(update={"units_mw": units_mw}))
     warnings = (*plan.warnings, *_free_starts(periods, inputs.site.plant))
     return plan.model_copy(update={"periods": tuple(periods), "warnings": warnings})
+
+
+def _dispatches(plan: Plan, inputs: DayInputs) -> Iterator[tuple[Plant, Floats]]:
+    schedule = {inputs.period_of(period.start): period.running for period in plan.periods}
+    curves = around_course(inputs, plan.periods).curves.along(list(schedule.values()))
+    for period in plan.periods:
+        t = inputs.period_of(period.start)
+        plant, export_mw = curves.plant(t), curves.real_export_mw(t, period.planned_mw)
+        yield plant, dispatch(plant, curves.operations[t].demand, export_mw, curves.upkeep_weight(t))
+
+
+def _steered_dispatches(plan: Plan, inputs: DayInputs) -> Iterator[tuple[Plant, Floats]]:
+    stores, closed = inputs.site.stores, len(inputs.start.under_way)
+    level_mwh = None
+    for period in plan.periods:
+        t = inputs.period_of(period.start)
+        level_mwh = inputs.levels.opening_mwh if level_mwh is None and t >= closed else level_mwh
+        decision = period.policy and level_mwh is not None and period.policy.decide(level_mwh)
+        operation = inputs.store_curves.operations[t]
+        plant = with_running(operation.plant, period.running)
+        if not decision or not plant:
+            yield (), np.empty((0, 4))
+        else:
+            move, weight = (
+                decision.curves.move(mw := decision.final_mw(period.day_ahead_price)),
+                upkeep_weight(plant, operation.gas_eur_per_mwh),
+            )
+            yield plant, dispatch(plant, with_flows(operation.demand, move.flows_mw), mw + move.imbalance_mw, weight)
+        level_mwh = None if level_mwh is None else pooled_level_mwh(stores, period.stores)
 
 
 def _free_starts(periods: Sequence[PlannedPeriod], plant: Plant) -> list[str]:

@@ -7,16 +7,18 @@ from itertools import groupby
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.market.calendar import QUARTER_MINUTES, clock_label, time_label
+from flex_models.market.calendar import clock_label, time_label
 from flex_models.plant.curves import Operation
 from flex_models.plant.units import Demand, Unit
-from flex_models.schedule.curves import LineupCurves, lineup_curves
+from flex_models.schedule.curves import DayLineups
 from flex_models.schedule.lineups import Availability, Lineups
 from flex_models.schedule.steps import step_minutes
 from flex_models.site import Site
 
 
-def day_curves(site: Site, starts: Sequence[datetime], demand_mw: Floats, fuel_eur_per_mwh: float) -> LineupCurves:
+def day_operations(
+    site: Site, starts: Sequence[datetime], demand_mw: Floats, fuel_eur_per_mwh: float
+) -> tuple[list[Operation], Lineups]:
     """`demand_mw` is [product, period]."""
     length = starts[1] - starts[0]
     operations = [
@@ -37,8 +39,7 @@ def day_curves(site: Site, starts: Sequence[datetime], demand_mw: Floats, fuel_e
 
     lineups = Lineups.of(site.plant, availability)
     step_minutes(lineups, length // timedelta(minutes=1), with_outages=True)  # refuses before the work
-    hours_per_request = QUARTER_MINUTES / 60 * site.terms.activation_share
-    return lineup_curves(operations, site.bidding.tick_mw, lineups, hours_per_request)
+    return operations, lineups
 
 
 def operation(site: Site, start: datetime, length: timedelta, demand: Demand, fuel_eur_per_mwh: float) -> Operation:
@@ -54,7 +55,7 @@ def operation(site: Site, start: datetime, length: timedelta, demand: Demand, fu
     )
 
 
-def cycling_warnings(curves: LineupCurves, starts: Sequence[datetime]) -> list[str]:
+def cycling_warnings(curves: DayLineups, starts: Sequence[datetime]) -> list[str]:
     """One for each unit that has to go below its minimum load, with the hours."""
     cycling = [each.cycling for each in curves.operations]
     times = {name: times_text(starts, [name in names for names in cycling]) for name in sorted(set().union(*cycling))}

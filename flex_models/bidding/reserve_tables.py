@@ -16,6 +16,14 @@ class ReserveMw(NamedTuple):
     down: int = 0
 
 
+class Room(NamedTuple):
+    """What one period keeps free for aFRR."""
+
+    up_mw: int = 0
+    down_mw: int = 0
+    request_step: int = 0  # as in `curve_of`
+
+
 def biddable(eur: Floats, min_bid_mw: int, most_mw: int) -> Floats:
     """The table without the volumes that the rules or the site do not allow."""
     mw = np.arange(eur.shape[-1])

@@ -1,7 +1,6 @@
 """Schedules at given day-ahead prices, as every strategy needs them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -9,15 +8,8 @@ from numba import njit
 from flex_models.arrays import Floats, Ints
 from flex_models.bidding.blend import blend, curve_of, span_of
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.reserve_tables import Room
 from flex_models.schedule.curves import Schedule
-
-
-class Room(NamedTuple):
-    """What one period keeps free for aFRR."""
-
-    up_mw: int = 0
-    down_mw: int = 0
-    request_step: int = 0  # as in `curve_of`
 
 
 def day_ahead_costs_eur(inputs: DayInputs, prices: Floats, room: Sequence[Room] = ()) -> Floats:

@@ -7,14 +7,17 @@ from itertools import groupby
 
 import numpy as np
 
-from flex_models.bidding.bids import Delivery, Orders, Plan
+from flex_models.bidding.bids import Delivery, Order, Orders, Plan, PlannedPeriod, Trial
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.store_checks import limit_faults, trial_faults, trials
 from flex_models.errors import FlexbidError
 from flex_models.plant.curves import CostCurves
-from flex_models.plant.dispatch import upkeep_weight
+from flex_models.plant.dispatch import cheapest, upkeep_weight
 from flex_models.plant.dispatch_model import DispatchModel, Solved
 from flex_models.plant.ticks import Connection
 from flex_models.plant.units import Demand, Plant, Running, with_running
+from flex_models.storage.course import Course, levels_along
+from flex_models.storage.state import pooled_flows_mw
 
 COST_TOLERANCE_EUR_PER_H = 0.01
 
@@ -40,34 +43,77 @@ def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:
     day = []
     for order in orders.periods:
         cleared_mw = np.arange(order.curve[0][1], order.curve[-1][1] + tick_mw / 2, tick_mw).tolist()
-        positions_mw = [order.low_mw, order.high_mw, *cleared_mw]
-        day.append(Delivery.of(order.running, positions_mw, order.positive_mw, order.negative_mw))
+        day.append(_order_delivery(order, cleared_mw, inputs))
     return _on_curves(day, inputs)
 
 
 def check_plan(plan: Plan, inputs: DayInputs) -> Verdict:
     """On the curves: wherever intraday trading may end, with and without a request."""
+    if inputs.steers_stores:
+        return check_trials(plan_trials(plan, inputs), inputs)
     return _on_curves(plan_deliveries(plan, inputs), inputs)
 
 
-def order_deliveries(orders: Orders) -> Day:
+def order_deliveries(orders: Orders, inputs: DayInputs) -> Day:
     """The corners of each bid curve, and both ends of the intraday range."""
-    return [
-        Delivery.of(o.running, [o.low_mw, o.high_mw, *(mw for _, mw in o.curve)], o.positive_mw, o.negative_mw)
-        for o in orders.periods
-    ]
+    return [_order_delivery(order, [mw for _, mw in order.curve], inputs) for order in orders.periods]
+
+
+def _order_delivery(order: Order, cleared_mw: Sequence[float], inputs: DayInputs) -> Delivery:
+    """Steered stores meet trades and requests with other flows than these. The trials cover those."""
+    if inputs.steers_stores:
+        return _with_flows(Delivery.of(order.running, cleared_mw, 0, 0), order, inputs)
+    delivery = Delivery.of(
+        order.running, [order.low_mw, order.high_mw, *cleared_mw], order.positive_mw, order.negative_mw
+    )
+    return _with_flows(delivery, order, inputs)
 
 
 def plan_deliveries(plan: Plan, inputs: DayInputs) -> Day:
     """Every position that a trigger leads to."""
-    by_period = groupby(plan.periods, key=lambda period: inputs.period_of(period.start))
+    by_period = (list(parts) for _, parts in groupby(plan.periods, key=lambda period: inputs.period_of(period.start)))
     return [
-        Delivery.joined([Delivery.of(p.running, p.positions_mw, p.positive_mw, p.negative_mw) for p in parts])
-        for _, parts in by_period
+        _with_flows(
+            Delivery.joined([Delivery.of(p.running, p.positions_mw, p.positive_mw, p.negative_mw) for p in parts]),
+            parts[-1],
+            inputs,
+        )
+        for parts in by_period
     ]
 
 
-def second_opinion(days: Sequence[Day], inputs: DayInputs) -> Verdict:
+def _with_flows(delivery: Delivery, period: Order | PlannedPeriod, inputs: DayInputs) -> Delivery:
+    if not period.stores:
+        return delivery
+    return delivery.model_copy(update={"flows_mw": tuple(pooled_flows_mw(inputs.site.stores, period.stores))})
+
+
+def plan_trials(plan: Plan, inputs: DayInputs) -> tuple[Trial, ...]:
+    schedule = tuple({inputs.period_of(period.start): period.running for period in plan.periods}.values())
+    return trials(inputs, schedule, [period.policy for period in plan.periods if period.policy])
+
+
+def check_trials(days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = False) -> Verdict:
+    """Each step must keep the limits of the stores and the grid, and the planned units must give the rest."""
+    model = cache(DispatchModel)
+
+    @cache
+    def can_give(plant: Plant, supply: Demand) -> bool:
+        if not plant:
+            return bool(np.allclose(supply, 0, atol=1e-6))
+        if by_pyomo:
+            return model(plant).solve(supply).gas_mw < np.inf
+        return bool(cheapest(plant, np.array([supply.electricity]), supply.heat, supply.cooling).runs[0])
+
+    faults = []
+    for trial in days:
+        schedule = {inputs.period_of(step.start): step.running for step in trial}
+        faults += broken_minimum_times([*inputs.scheduler.under_way, *schedule.values()], inputs)
+        faults += trial_faults(trial, inputs, can_give)
+    return Verdict(sum(map(len, days)), tuple(faults))
+
+
+def second_opinion(days: Sequence[Day], given: DayInputs) -> Verdict:
     """Pyomo and HiGHS dispatch each position and request with the planned units, and must find the curves' cost."""
     model = cache(DispatchModel)
 
@@ -77,7 +123,8 @@ def second_opinion(days: Sequence[Day], inputs: DayInputs) -> Verdict:
 
     faults, differences = [], [0.0]
     for day in days:
-        faults += broken_minimum_times([delivery.running for delivery in day], inputs)
+        inputs, beyond_limits = _around_flows(day, given)
+        faults += [*beyond_limits, *broken_minimum_times([delivery.running for delivery in day], given)]
         curves = inputs.curves.along([delivery.running for delivery in day])
         for period, mw, requested in _points(day):
             label, cost = curves.operations[period].label, partial(_pyomo_cost_eur_per_h, solve, inputs, curves)
@@ -104,7 +151,7 @@ def broken_minimum_times(schedule: Sequence[Running], inputs: DayInputs) -> list
             if runs != was_running:
                 if minute < free_from_minute - 1e-6:
                     faults.append(
-                        f"{inputs.curves.operations[first_open + number].label}: {unit.name} "
+                        f"{inputs.operations[0][first_open + number].label}: {unit.name} "
                         f"{'starts before its minimum off' if runs else 'stops before its minimum run'} time is over"
                     )
                 was_running = runs
@@ -112,15 +159,31 @@ def broken_minimum_times(schedule: Sequence[Running], inputs: DayInputs) -> list
     return faults
 
 
-def _on_curves(day: Day, inputs: DayInputs) -> Verdict:
-    schedule = [delivery.running for delivery in day]
+def _on_curves(day: Day, given: DayInputs) -> Verdict:
+    schedule, (inputs, beyond_limits) = [delivery.running for delivery in day], _around_flows(day, given)
     curves, points = inputs.curves.along(schedule), list(_points(day))
     faults = [
         f"{curves.operations[period].label}: the plant cannot deliver {mw:g} MW{_with(schedule[period], inputs)}"
         for period, mw, requested in points
         if curves.cost_eur_per_h(period, mw, requested) == np.inf
     ]
-    return Verdict(len(points), (*broken_minimum_times(schedule, inputs), *faults))
+    return Verdict(len(points), (*beyond_limits, *broken_minimum_times(schedule, given), *faults))
+
+
+def _around_flows(day: Day, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
+    """The inputs with the day's flows fixed, and wherever those break a store's limits."""
+    if not inputs.has_free_stores:
+        return inputs, []
+    pools, flows_mw = inputs.site.pools, np.array([delivery.flows_mw for delivery in day])
+    closed = len(inputs.start.under_way)
+    levels_mwh = levels_along(pools, inputs.levels.opening_mwh, flows_mw[closed:], inputs.period_hours)
+    faults = [
+        fault
+        for t, level_mwh in enumerate(levels_mwh, start=closed)
+        for fault in limit_faults(inputs.operations[0][t].label, pools, flows_mw[t], level_mwh)
+    ]
+    course = Course(tuple(delivery.running for delivery in day), flows_mw, levels_mwh)
+    return inputs.with_course(course), faults
 
 
 def _points(day: Day) -> Iterator[tuple[int, float, bool]]:

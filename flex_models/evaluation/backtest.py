@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import pandas as pd
 
@@ -13,16 +12,19 @@ from flex_models.bidding.bids import Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.contenders import CONTENDERS, DayResult
-from flex_models.evaluation.hindsight import hindsight_plan
+from flex_models.evaluation.contenders import CONTENDERS, DayResult, Handover
+from flex_models.evaluation.ledger import LedgerRow, flat_row
+from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.scores import forecast_scores
-from flex_models.evaluation.settlement import Outcome, Settlement, flat_row, settle
+from flex_models.evaluation.settlement import ledger_of
+from flex_models.evaluation.store_hindsight import plan_in_hindsight
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History, KnownSeries
 from flex_models.market.rules import GATES, Gate
-from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart, PlantState
+from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart
 from flex_models.site import Site
+from flex_models.storage.state import StoreState
 from flex_models.strategies import strategy_for, with_strategy
 from flex_models.threads import one_thread
 
@@ -32,41 +34,43 @@ def backtest_days(
     observations: pd.DataFrame,
     work: Mapping[date, Sequence[str]],
     strict: bool,
-    starts: Mapping[tuple[date, str], PlantState] | None = None,
+    starts: Mapping[tuple[date, str], Handover] | None = None,
 ) -> list[DayResult]:
     """`work` names the contenders to run on each day, in the order of the days.
 
     A contender's day begins where its day before ended. If that is not part of the work, it begins as `starts` has it.
     """
     history, results, states = History(observations), [], dict(starts or {})
-    standing = DayStart().of(site.plant)
+    first = Handover.first(site)
     with one_thread():
         for day, names in work.items():
             known = {gate: history.known(day, site.rules_on(day).start(day, gate), strict) for gate in GATES}
             afterwards = history.known(day, None)
             for name in names:
-                start = DayStart(states.get((day, name), standing), YESTERDAYS_PLAN)
+                start = states.get((day, name), first)
                 try:
                     result = _replay(site, name, known, afterwards, start)
                 except FlexbidError as error:
-                    result = DayResult(day, name, failure=str(error), end_state=standing)
-                results.append(replace(result, start_state=start.of(site.plant)))
+                    result = DayResult(day, name, failure=str(error), end_state=first)
+                results.append(replace(result, start_state=start))
                 states[day + DAY, name] = result.end_state
     return results
 
 
 def _replay(
-    site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards: KnownSeries, start: DayStart
+    site: Site, name: str, known: Mapping[Gate, KnownSeries], afterwards: KnownSeries, handover: Handover
 ) -> DayResult:
     strategy, markets = CONTENDERS[name]
     site = site.with_bidding(markets=tuple(market for market in site.bidding.markets if market in markets))
-    outcome = Outcome(DayInputs(site, afterwards, start))
+    start = DayStart(handover.units, YESTERDAYS_PLAN, levels=handover.planned_levels)
+    real_levels = {store: StoreState.exactly(mwh) for store, mwh in handover.real_levels_mwh.items()}
+    outcome = Outcome(DayInputs(site, afterwards, replace(start, levels=real_levels)))
     outcome.require_capacity_prices()
     if strategy is None:
-        plan = hindsight_plan(outcome)
-        settlement = settle(plan, plan.awards, outcome)
-        ledger, warnings = _ledger(settlement, False), list(settlement.warnings)
-        return DayResult(outcome.inputs.day, name, None, ledger, warnings=warnings, end_state=plan.end_state)
+        plan = plan_in_hindsight(outcome)
+        ledger = ledger_of(plan, plan.awards, outcome)
+        rows, warnings = [flat_row(row, had_expectations=False) for row in ledger], list(outcome.inputs.warnings)
+        return DayResult(outcome.inputs.day, name, None, rows, warnings=warnings, end_state=_handover(plan, ledger))
 
     morning, noon, afternoon = (
         strategy_for(DayInputs(with_strategy(site, strategy), known[gate], start)) for gate in GATES
@@ -76,19 +80,20 @@ def _replay(
     plan = afternoon.plan(infer_awards(tender.bids, afternoon.inputs), orders)
     check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
-    settlement = settle(plan, plan.awards, outcome)
+    awards = infer_awards(plan.awards.won, outcome.inputs)
+    ledger = ledger_of(plan, awards, outcome)
     return DayResult(
         day=outcome.inputs.day,
         strategy=name,
-        ledger=_ledger(settlement, True),
-        tender=[bid.model_dump() | {"won": bid in settlement.awards.won} for bid in tender.bids],
+        ledger=[flat_row(row) for row in ledger],
+        tender=[bid.model_dump() | {"won": bid in awards.won} for bid in tender.bids],
         expected_saving_eur=tender.expected.day_ahead_only_eur - tender.expected.cost_eur,
         scores=forecast_scores(morning.forecasts, morning.inputs, outcome.inputs)
         if isinstance(morning, LadderStrategy)
         else [],
         bids_id=bids_id(tender, orders, plan),
-        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settlement) for w in result.warnings)),
-        end_state=plan.end_state,
+        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, outcome.inputs) for w in result.warnings)),
+        end_state=_handover(plan, ledger),
     )
 
 
@@ -96,7 +101,7 @@ def bids_id(tender: Tender, orders: Orders, plan: Plan) -> str:
     """A digest of all that goes to a market, so that two runs can be shown to have bid the same."""
     sent = (
         tender.model_dump_json(include={"bids"}),
-        orders.model_dump_json(include={"periods"}),
+        orders.model_dump_json(include={"periods"}, exclude={"periods": {"__all__": {"stores"}}}),
         plan.model_dump_json(
             include={"energy_bids": True, "periods": {"__all__": {"position_mw", "low_mw", "triggers", "running"}}}
         ),
@@ -104,5 +109,6 @@ def bids_id(tender: Tender, orders: Orders, plan: Plan) -> str:
     return hashlib.sha256("".join(sent).encode()).hexdigest()[:16]
 
 
-def _ledger(settlement: Settlement, had_expectations: bool) -> list[dict[str, Any]]:
-    return [flat_row(row, had_expectations) for row in settlement.ledger]
+def _handover(plan: Plan, ledger: Sequence[LedgerRow]) -> Handover:
+    real_mwh = {name: use.level_mwh for name, use in ledger[-1].stores.items()}
+    return Handover(units=plan.end_state, planned_levels=plan.end_levels, real_levels_mwh=real_mwh)

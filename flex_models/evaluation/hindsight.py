@@ -16,7 +16,7 @@ from flex_models.bidding.plan import day_states, energy_products
 from flex_models.bidding.reserve_tables import ReserveMw, at_least, biddable
 from flex_models.bidding.scheduling import cheapest_schedule, end_values
 from flex_models.evaluation.known_costs import DOWN, IDLE, UP, KnownCosts, known_costs
-from flex_models.evaluation.settlement import Outcome
+from flex_models.evaluation.outcome import Outcome
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES, Product, block_number
 from flex_models.market.rules import floor_to
 from flex_models.schedule.curves import LineupCurves, Schedule
@@ -48,7 +48,7 @@ def hindsight_plan(outcome: Outcome) -> Plan:
             CapacityBid(
                 product=Product(bid.direction, block).name,
                 mw=mw,
-                capacity_price=_capacity_price(outcome, Product(bid.direction, block)),
+                capacity_price=capacity_price(outcome, Product(bid.direction, block)),
                 energy_price=bid.energy_price,
             )
             for bid, mw in zip(bids, awarded, strict=True)
@@ -94,13 +94,13 @@ def _capacity_eur(outcome: Outcome, block: int) -> Floats:
     inputs, eur = outcome.inputs, []
     hours, mw = len(inputs.blocks[block]) * inputs.period_hours, np.arange(outcome.most_mw + 1)
     for direction in DIRECTIONS:
-        price = _capacity_price(outcome, Product(direction, block))
+        price = capacity_price(outcome, Product(direction, block))
         can_win = (mw >= inputs.rules.min_bid_mw) & (price >= 0)
         eur.append(np.where(can_win, -mw * price * hours, np.where(mw == 0, 0, np.inf)))
     return np.add.outer(*eur)
 
 
-def _capacity_price(outcome: Outcome, product: Product) -> float:
+def capacity_price(outcome: Outcome, product: Product) -> float:
     """The highest that wins; below zero, or NaN, if none does."""
     limit = winning_limit(outcome.inputs, product.direction, product.block)
     return limit if np.isnan(limit) else _just_below(limit, outcome)

@@ -8,7 +8,7 @@ from numba import njit
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend_into, curve_of, span_of
 from flex_models.bidding.reserve_tables import NO_TRADING_SPREAD_EUR_PER_MWH
-from flex_models.evaluation.settlement import Outcome
+from flex_models.evaluation.outcome import Outcome
 from flex_models.market.calendar import QUARTER_MINUTES
 from flex_models.plant.curves import CostCurves
 from flex_models.schedule.curves import LineupCurves

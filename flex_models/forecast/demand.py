@@ -16,6 +16,7 @@ from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
 PLAN = "the site's own plan"
 FORECAST = "a forecast from the site's recent days of the same type"
 EXAMPLE = "an example"
+NONE = "none, as the site has only stores and has given none"
 
 _PAPER_PLANT_MW = (9.9, 22.5, 14.0)  # the most electricity, heat and cooling, for which the example is sized
 
@@ -31,6 +32,8 @@ def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
     grid = known.grid
     slots, types = grid.slot[grid.today], day_types(grid.days)
     if all(np.isnan(known.values[name]).all() for name in DEMAND):
+        if not plant:
+            return DayDemand(np.zeros((len(DEMAND), len(slots))), NONE)
         sizes = [max(output_range_mw(plant, product)[1], 0.0) for product in PRODUCTS]
         example = example_demand_mw(np.full(len(slots), grid.day.timetuple().tm_yday), slots // 4, types[-1:])
         scaled = example * (np.array(sizes) / _PAPER_PLANT_MW)[:, None]

@@ -4,13 +4,14 @@ All bids of a product face the same marginal price, so they win from the cheapes
 price less what holding it costs, times its chance. The two directions are improved in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from flex_models.arrays import Floats, Ints
+from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.forecast.distribution import Distribution
 from flex_models.market.rules import Rules
 
@@ -42,9 +43,24 @@ class Ladders:
     revenue_eur: float  # expected, for the capacity
     expected_eur: float  # the cost, net of that revenue
 
+    @property
+    def largest(self) -> ReserveMw:
+        """The award if every bid wins."""
+        return ReserveMw(*(sum(rung.mw for rung in ladder) for ladder in self.rungs))
+
+    def cut_to(self, most: ReserveMw, min_bid_mw: int) -> "Ladders":
+        """Without the dearest MW beyond `most`. What is expected of the ladders stays as it was."""
+        kept: tuple[list[Rung], list[Rung]] = [], []
+        for ladder, rungs, left_mw in zip(self.rungs, kept, most, strict=True):
+            for rung in ladder:
+                if (mw := min(rung.mw, left_mw)) >= max(min_bid_mw, 1):
+                    rungs.append(rung._replace(mw=mw))
+                    left_mw -= mw
+        return replace(self, rungs=kept)
+
     def expected_of(self, award_eur: Floats) -> Floats:
         """The mean of [..., MW up, MW down] over the awards, net of revenue; infinite if any part of them is."""
-        most_up, most_down = (sum(rung.mw for rung in ladder) for ladder in self.rungs)
+        most_up, most_down = self.largest
         within = np.s_[..., : most_up + 1, : most_down + 1]
         held = np.isfinite(award_eur[within])
         mean_eur = (np.where(held, award_eur[within], 0.0) * self.chances[within]).sum(axis=(-2, -1))

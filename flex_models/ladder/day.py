@@ -10,6 +10,7 @@ from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.reserve_tables import NO_TRADING_SPREAD_EUR_PER_MWH, at_least, biddable
 from flex_models.forecast.distribution import WEIGHTS, scenarios_of
+from flex_models.ladder.capacity_bids import NO_PRICES, PriceGrid, price_grid
 from flex_models.ladder.energy_market import EnergyMarket
 from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.valuation import Market
@@ -72,7 +73,7 @@ class LadderDay:
         products = []
         for first in range(0, len(inputs.starts) * inputs.quarters_per_period, size):
             t = first // inputs.quarters_per_period
-            prices, spreads = self.day_ahead_scenarios[t], self._spreads[first : first + size].mean(axis=0)
+            prices, spreads = self.day_ahead_scenarios[t], self.spreads[first : first + size].mean(axis=0)
             if self._cleared_mw is None and spreads.any():
                 prices = scenarios_of(np.add.outer(prices, spreads).ravel(), _PAIR_WEIGHTS)
             else:
@@ -83,7 +84,7 @@ class LadderDay:
         return products
 
     @cached_property
-    def _spreads(self) -> Floats:
+    def spreads(self) -> Floats:
         """[quarter hour, scenario]. No bet on the spread: over each day-ahead period, its mean is taken as zero."""
         inputs = self.inputs
         if not inputs.trades("intraday"):
@@ -101,8 +102,21 @@ class LadderDay:
     @cached_property
     def most_mw(self) -> int:
         """The largest reserve per direction: what the site allows, if the plant's range is that wide."""
-        widest_mw = int(np.ptp(self.curves.mw) + 1e-9)
-        return min(self.inputs.site.bidding.max_balancing_mw, widest_mw) * self.inputs.trades("balancing")
+        return min(self.inputs.site.bidding.max_balancing_mw, self.widest_mw) * self.inputs.trades("balancing")
+
+    @cached_property
+    def widest_mw(self) -> int:
+        """The whole MW from the site's lowest net export to its highest."""
+        if not self.inputs.has_free_stores:
+            return int(np.ptp(self.curves.mw) + 1e-9)
+        return int(max(np.ptp(self.inputs.store_curves.range_mw(t)) for t in range(len(self.inputs.starts))) + 1e-9)
+
+    def price_grids(self, block: int) -> tuple[PriceGrid, PriceGrid]:
+        """The capacity prices that may be bid, up and down."""
+        if not self.most_mw:
+            return NO_PRICES, NO_PRICES
+        up, down = (price_grid(self.forecasts.capacity[side], block, self.inputs.rules) for side in DIRECTIONS)
+        return up, down
 
     def sharing_energy_bids(self, block: int) -> list[list[IntradayProduct]]:
         """The block's products, in groups that share their energy bids."""

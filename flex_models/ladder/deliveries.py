@@ -6,8 +6,8 @@ from itertools import accumulate, product
 import numpy as np
 
 from flex_models.bidding.bids import Delivery
-from flex_models.bidding.reserve_tables import ReserveMw
-from flex_models.bidding.scheduling import Room, cheapest_schedule, day_ahead_costs_eur
+from flex_models.bidding.reserve_tables import ReserveMw, Room
+from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
 from flex_models.ladder.capacity_bids import Ladders
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.offers import blended

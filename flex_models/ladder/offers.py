@@ -8,6 +8,7 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend, period_curve
+from flex_models.bidding.costs import Request
 from flex_models.bidding.obligations import Obligation, can_hold
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.bidding.scheduling import cheapest_schedule
@@ -44,6 +45,13 @@ class Offer:
     @property
     def mw(self) -> ReserveMw:
         return ReserveMw(self.up.mw, self.down.mw)
+
+    @property
+    def requests(self) -> list[Request]:
+        return [
+            Request(self.up.mw, self.up.share, self.up.revenue_eur_per_mw_h),
+            Request(-self.down.mw, self.down.share, self.down.revenue_eur_per_mw_h),
+        ]
 
 
 def scheduled_curves(day: LadderDay, obligations: Sequence[Obligation]) -> CostCurves:

@@ -7,10 +7,10 @@ import numpy as np
 
 from flex_models.bidding.awards import capacity_revenue_eur
 from flex_models.bidding.bids import Awards, Order, Orders
+from flex_models.bidding.hull import auction_curve, best_stretch
 from flex_models.bidding.obligations import Obligation
 from flex_models.forecast.distribution import WEIGHTS
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.hull import auction_curve, best_stretch
 from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_curves
 from flex_models.plant.curves import CostCurves
 

@@ -6,13 +6,15 @@ from datetime import timedelta
 import numpy as np
 
 from flex_models.bidding.bids import Awards, EnergyBid, Plan, PlannedPeriod
-from flex_models.bidding.costs import Request, Trades, period_costs
+from flex_models.bidding.costs import Trades, period_costs
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.hull import Steps, price_steps
 from flex_models.bidding.obligations import Obligation
 from flex_models.bidding.plan import day_states, energy_products
 from flex_models.bidding.plant_day import times_text
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.hull import price_steps
 from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_curves
+from flex_models.ladder.valuation import Market
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES
 from flex_models.plant.curves import CostCurves
 
@@ -33,7 +35,7 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
     return Plan(
         awards=awards,
         periods=tuple(periods),
-        energy_bids=tuple(_energy_bids(day, offers)),
+        energy_bids=tuple(energy_bids(day, offers)),
         shortfalls=shortfalls,
         **day_states(inputs, curves.running),
         **inputs.provenance(),
@@ -54,20 +56,7 @@ def _planned(
         (-rules.intraday_price_limit, rules.intraday_price_limit),
     )
 
-    positions_mw = np.array([low_mw, *(mw for _, mw in triggers)])
-    reached = np.searchsorted([price for price, _ in triggers], market.prices)  # per scenario, which position
-    sold_mw = positions_mw[reached] - market.cleared_mw
-    spread_eur_per_h = inputs.site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw)
-    trades = Trades(
-        day_ahead_eur_per_h=-market.day_ahead_price * market.cleared_mw,
-        intraday_eur_per_h=(spread_eur_per_h - market.prices * sold_mw) @ market.weights,
-        final_positions=list(zip(np.bincount(reached, market.weights, len(positions_mw)), positions_mw, strict=True)),
-        imbalance_price=market.day_ahead_price,
-    )
-    requests = [
-        Request(offer.up.mw, offer.up.share, offer.up.revenue_eur_per_mw_h),
-        Request(-offer.down.mw, offer.down.share, offer.down.revenue_eur_per_mw_h),
-    ]
+    trades, requests = expected_trades(inputs, market, low_mw, triggers), offer.requests
     start = inputs.starts[0] + timedelta(minutes=QUARTER_MINUTES * product.quarters[0])
     return PlannedPeriod(
         start=start,
@@ -80,6 +69,20 @@ def _planned(
         negative_mw=offer.down.mw,
         expected=period_costs(curves, product.period, start, product.hours, trades, awards, requests, starts_eur),
         running=curves.running[product.period],
+    )
+
+
+def expected_trades(inputs: DayInputs, market: Market, low_mw: float, triggers: Steps) -> Trades:
+    """What following the triggers comes to, over the scenarios of the intraday price."""
+    positions_mw = np.array([low_mw, *(mw for _, mw in triggers)])
+    reached = np.searchsorted([price for price, _ in triggers], market.prices)  # per scenario, which position
+    sold_mw = positions_mw[reached] - market.cleared_mw
+    spread_eur_per_h = inputs.site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw)
+    return Trades(
+        day_ahead_eur_per_h=-market.day_ahead_price * market.cleared_mw,
+        intraday_eur_per_h=(spread_eur_per_h - market.prices * sold_mw) @ market.weights,
+        final_positions=list(zip(np.bincount(reached, market.weights, len(positions_mw)), positions_mw, strict=True)),
+        imbalance_price=market.day_ahead_price,
     )
 
 
@@ -105,7 +108,7 @@ def _warn_of_trades(
         )
 
 
-def _energy_bids(day: LadderDay, offers: Sequence[Offer]) -> Iterator[EnergyBid]:
+def energy_bids(day: LadderDay, offers: Sequence[Offer]) -> Iterator[EnergyBid]:
     """Per energy product and direction, the MW that all of its quarter hours hold."""
     by_quarter = {quarter: offer for offer in offers for quarter in offer.product.quarters}
     for product in energy_products(day.inputs):

@@ -14,7 +14,7 @@ from flex_models.arrays import Floats
 from flex_models.bidding.bids import CapacityBid, Expectation, Tender
 from flex_models.bidding.scheduling import cheapest_schedule, end_values
 from flex_models.forecast.distribution import WEIGHTS
-from flex_models.ladder.capacity_bids import NO_PRICES, Ladders, best_ladders, price_grid
+from flex_models.ladder.capacity_bids import Ladders, best_ladders
 from flex_models.ladder.day import IntradayProduct, LadderDay
 from flex_models.ladder.deliveries import award_deliveries
 from flex_models.ladder.reserve_costs import ReserveCosts, ReserveValuer
@@ -26,7 +26,6 @@ class BlockTender:
     ladders: Ladders
     energy_prices: tuple[float, float]  # up and down
     request_shares: tuple[float, float]
-    values_before: Floats  # per state: the expected cost of this block and the later ones
 
 
 def ladder_tender(day: LadderDay) -> Tender:
@@ -43,13 +42,13 @@ def ladder_tender(day: LadderDay) -> Tender:
     tomorrows_part_eur = float((arrivals[-1] + values).min()) - without_balancing_eur
     blocks: list[BlockTender] = []
     for block in reversed(range(len(inputs.blocks))):
-        blocks.insert(0, _block_tender(day, block, arrivals[block], values))
-        values = blocks[0].values_before
+        tender, values = _block_tender(day, block, arrivals[block], values)
+        blocks.insert(0, tender)
 
     day_ahead_only_eur = _day_ahead_only_eur(day)
     expected_eur = blocks[0].ladders.expected_eur - tomorrows_part_eur
     return Tender(
-        bids=tuple(bid for block, tender in enumerate(blocks) for bid in _bids(day, block, tender)),
+        bids=tuple(bid for block, tender in enumerate(blocks) for bid in capacity_bids(day, block, tender)),
         expected=Expectation(
             day_ahead_only_eur=day_ahead_only_eur,
             intraday_saving_eur=round(day_ahead_only_eur - without_balancing_eur, 6),
@@ -72,17 +71,17 @@ def _day_ahead_only_eur(day: LadderDay) -> float:
     return inputs.scheduler.cost_eur(eur, cheapest_schedule(inputs, eur, day.day_ahead_prices))
 
 
-def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Floats) -> BlockTender:
-    """`arrivals` is, per state, the cost of reaching the block in it if the earlier blocks hold no aFRR."""
+def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Floats) -> tuple[BlockTender, Floats]:
+    """The bids, and per state the expected cost of this block and the later ones.
+
+    `arrivals` is, per state, the cost of reaching the block in it if the earlier blocks hold no aFRR.
+    """
     inputs, valuer, groups = day.inputs, ReserveValuer(day, day.curves, day.most_mw), day.sharing_energy_bids(block)
     products = [product for group in groups for product in group]
-    up_grid, down_grid = (
-        price_grid(day.forecasts.capacity[direction], block, inputs.rules) if day.most_mw else NO_PRICES
-        for direction in DIRECTIONS
-    )
+    grids = day.price_grids(block)
 
     def ladders_for(award_eur: Floats) -> Ladders:
-        return best_ladders(award_eur, (up_grid, down_grid), sum(product.hours for product in products), inputs.rules)
+        return best_ladders(award_eur, grids, sum(product.hours for product in products), inputs.rules)
 
     def tender_for(costs: Sequence[ReserveCosts]) -> tuple[Ladders, Floats]:
         eur = np.concatenate([each.eur for each in costs])
@@ -96,7 +95,7 @@ def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Fl
     up_share, down_share = (
         float(bids.share.mean(axis=0).max()) for bids in valuer.expected_requests(products, *prices)
     )
-    return BlockTender(ladders, prices, (up_share, down_share), values_before)
+    return BlockTender(ladders, prices, (up_share, down_share)), values_before
 
 
 def _cost_to_go(day: LadderDay, block: int, eur: Floats, values_after: Floats) -> Floats:
@@ -142,7 +141,7 @@ def _one_energy_price(
     return prices[0], prices[1]
 
 
-def _bids(day: LadderDay, block: int, tender: BlockTender) -> list[CapacityBid]:
+def capacity_bids(day: LadderDay, block: int, tender: BlockTender) -> list[CapacityBid]:
     return [
         CapacityBid(
             product=Product(direction, block).name,

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from flex_models.arrays import Floats
-from flex_models.bidding.blend import blend_into, curve_of, span_of
-from flex_models.ladder.hull import hull_into
+from flex_models.arrays import Floats, Ints
+from flex_models.bidding.blend import Curve, blend_into, curve_of, span_of
+from flex_models.bidding.hull import hull_into
+
+_hull_into = njit(cache=True)(hull_into)
 
 
 class Market(NamedTuple):
@@ -51,7 +53,6 @@ def reserve_values(curves: PlantCurves, market: Market, up_shares: Floats, down_
         np.zeros(up_shares.shape),
         np.zeros(up_shares.shape),
     )
-    prices, weights = market.prices, market.weights
     for lineup in range(len(expected)):
         span = span_of(curves.request_eur_per_h[lineup])
         cost, requested, mw = curves.eur_per_h[lineup, span], curves.request_eur_per_h[lineup, span], curves.mw[span]
@@ -63,24 +64,32 @@ def reserve_values(curves: PlantCurves, market: Market, up_shares: Floats, down_
                 if up_ticks + down_ticks >= len(mw):
                     break
                 blend_into(blended, curve, up_ticks, up_shares[at], down_ticks, down_shares[at])
-                if market.spread > 0:
-                    _add_spread(blended, mw, market)
-                count = hull_into(corners, blended)
-                if count == 0:
-                    continue
-                mean, mean_up, mean_down, corner = 0.0, 0.0, 0.0, 0
-                for scenario in range(len(prices)):
-                    y = corners[corner]
-                    while corner + 1 < count:
-                        higher = corners[corner + 1]
-                        if blended[higher] - blended[y] >= prices[scenario] * (mw[higher] - mw[y]):
-                            break
-                        corner, y = corner + 1, higher
-                    mean += weights[scenario] * (blended[y] - prices[scenario] * mw[y])
-                    mean_up += weights[scenario] * (requested[y + up_ticks] - cost[y])
-                    mean_down += weights[scenario] * (requested[y - down_ticks] - cost[y])
-                expected[at], going_up[at], going_down[at] = mean, mean_up * (up > 0), mean_down * (down > 0)
+                means = mean_over_prices(blended, corners, curve, mw, market, up_ticks, down_ticks)
+                expected[at], going_up[at], going_down[at] = means
     return Values(expected, going_up, going_down)
+
+
+@njit(cache=True, inline="always")
+def mean_over_prices(
+    blended: Floats, corners: Ints, curve: Curve, mw: Floats, market: Market, up_ticks: int, down_ticks: int
+) -> tuple[float, float, float]:
+    """The three `Values` of one blended curve. It adds the spread to `blended`, and works in `corners`."""
+    if market.spread > 0:
+        _add_spread(blended, mw, market)
+    count = _hull_into(corners, blended)
+    prices, weights, cost, requested = market.prices, market.weights, curve.eur_per_h, curve.request_eur_per_h
+    mean, mean_up, mean_down, corner = 0.0 if count else np.inf, 0.0, 0.0, 0
+    for scenario in range(len(prices) if count else 0):
+        y = corners[corner]
+        while corner + 1 < count:
+            higher = corners[corner + 1]
+            if blended[higher] - blended[y] >= prices[scenario] * (mw[higher] - mw[y]):
+                break
+            corner, y = corner + 1, higher
+        mean += weights[scenario] * (blended[y] - prices[scenario] * mw[y])
+        mean_up += weights[scenario] * (requested[y + up_ticks] - cost[y])
+        mean_down += weights[scenario] * (requested[y - down_ticks] - cost[y])
+    return mean, mean_up * (up_ticks > 0), mean_down * (down_ticks > 0)
 
 
 @njit(cache=True)

@@ -55,6 +55,7 @@ class Rules(Model):
     energy_gate_minutes: int = Field(ge=0)
     energy_payment: Literal["as_bid", "as_cleared"]
     energy_price_limit: float = Field(gt=0)
+    battery_reserve_h: float = Field(ge=0, le=24)
 
     def start(self, day: date, gate: Stage) -> datetime:
         """When the job is scheduled."""
@@ -108,6 +109,7 @@ _CHANGES: dict[date, dict[str, Any]] = {
         "energy_gate_minutes": 60,
         "energy_payment": "as_bid",
         "energy_price_limit": 99999,
+        "battery_reserve_h": 1,  # of its aFRR in each direction, if intraday trades restore its level
     },
     date(2019, 10, 17): {"energy_price_limit": 9999.99},
     # The gate was 09:00 by this day; when it moved is not known, and the earlier time is the safe one.

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from flex_models.plant.curves import IMBALANCE_PENALTY_EUR_PER_MWH, CostCurves
+from flex_models.plant.curves import CostCurves
 from flex_models.plant.dispatch_model import add_plant
 from flex_models.plant.units import GAS, Plant
+from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
 
 
 def add_operation(m: Any, curves: CostCurves, t: int, position_mw: Any, requested: bool) -> None:

@@ -12,8 +12,7 @@ from flex_models.arrays import Floats, Ints
 from flex_models.plant.dispatch import upkeep_weight
 from flex_models.plant.ticks import TickCurve
 from flex_models.plant.units import Demand, Plant, Running, with_running
-
-IMBALANCE_PENALTY_EUR_PER_MWH = 20.0  # an assumption: by this much, imbalance fares worse than a trade
+from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,8 @@ class Operation:
     max_import_mw: float = math.inf
     max_export_mw: float = math.inf
     cycling: tuple[str, ...] = ()  # the units that reach below their minimum load
+    pinned: Running | None = None  # the only lineup, where the stores' flows have been fixed for it
+    wear_eur_per_h: float = 0.0  # that those flows cause
 
 
 class Axis(NamedTuple):

@@ -1,19 +1,26 @@
 """A boiler or chiller meets a demand below its minimum load by going on and off within the period."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from flex_models.plant.units import COOLING, HEAT, IDLE, Demand, Plant, Unit
 
 
 def units_above(plant: Plant, demand: Demand) -> tuple[str, ...]:
     """For heat and for cooling: if what is asked of the boilers or chillers is less than any can give, the smallest."""
-    names = []
-    for product in (HEAT, COOLING):
-        givers = [unit for unit in _switchable(plant) if unit.main_product == product]
-        least_mw = min(map(_minimum_load_mw, givers), default=0.0)
-        if any(1e-9 < mw < least_mw - 1e-9 for mw in _left_over_mw(plant, demand, product)):
-            names.append(min(givers, key=_minimum_load_mw).name)
-    return tuple(names)
+    return tuple(
+        name
+        for product, name, least_mw in _smallest_givers(plant)
+        if any(1e-9 < mw < least_mw - 1e-9 for mw in _left_over_mw(plant, demand, product))
+    )
+
+
+@lru_cache(maxsize=64)
+def _smallest_givers(plant: Plant) -> list[tuple[int, str, float]]:
+    """For heat and for cooling: the product, the unit with the least minimum load, and that load, if it has one."""
+    by_product = ([unit for unit in _switchable(plant) if unit.main_product == product] for product in (HEAT, COOLING))
+    smallest = (min(givers, key=_minimum_load_mw) for givers in by_product if givers)
+    return [(unit.main_product, unit.name, _minimum_load_mw(unit)) for unit in smallest if _minimum_load_mw(unit)]
 
 
 def further_choices(plant: Plant, cycling: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
@@ -35,7 +42,7 @@ def _left_over_mw(plant: Plant, demand: Demand, product: int) -> set[float]:
     """The demand, and what any set of engines leaves of it that are either off or at full load."""
     left_mw = {demand[product]}
     for unit in plant:
-        if unit.generates and len(unit.points) == 1:
+        if len(unit.points) == 1 and unit.generates:
             left_mw |= {round(mw - unit.points[0][product], 6) for mw in left_mw if mw > unit.points[0][product]}
     return left_mw
 

@@ -14,6 +14,7 @@ from flex_models.plant.units import GAS, Demand, Plant, has_variable_upkeep
 
 _LEAST_FUEL_EUR_PER_MWH = 1.0  # keeps the upkeep's weight finite where fuel is free
 _NUDGE = 1e-5
+_NUDGE_GAS_PER_MW = 1e-3
 
 
 class Dispatches(NamedTuple):
@@ -64,6 +65,26 @@ def cheapest(
             states[n] = model.states() if np.isfinite(gas_mw[n]) else 0
     upkeep += sum(unit.fixed_upkeep_eur_per_h for unit in plant)
     return Dispatches(gas_mw, upkeep, miss_mw, states[:, : len(plant)])
+
+
+def loads_mw(
+    plant: Plant, number: int, found: Dispatches, electricity_mw: Floats, demand: Demand, gas_mwh_per_eur: float
+) -> Floats:
+    """What one unit gives in each dispatch, if it has one segment from no load up: the cost's slope in its price."""
+    unit, runs, loads = plant[number], found.runs, np.zeros(len(found.gas_mw))
+    *flows, gas_mw = unit.points[-1]
+    most_mw, output_mw = max(flows), (electricity_mw + found.miss_mw)[runs]
+    dearer = unit._replace(
+        points=(unit.points[0], (flows[0], flows[1], flows[2], gas_mw + _NUDGE_GAS_PER_MW * most_mw))
+    )
+    if table := dual_table((*plant[:number], dearer, *plant[number + 1 :]), gas_mwh_per_eur):
+        upkeep = found.upkeep_eur_per_h[runs] - sum(each.fixed_upkeep_eur_per_h for each in plant)
+        dearer_mw = cost_of_states_mw(table, found.states[runs], output_mw, demand.heat, demand.cooling)
+        loads[runs] = (dearer_mw - found.gas_mw[runs] - gas_mwh_per_eur * upkeep) / _NUDGE_GAS_PER_MW
+    else:
+        supplied = demand._replace(electricity=0.0)
+        loads[runs] = [dispatch(plant, supplied, mw, gas_mwh_per_eur)[number, :GAS].max() for mw in output_mw]
+    return np.where(loads < 1e-7, 0.0, np.where(loads > most_mw - 1e-7, most_mw, loads))
 
 
 def dispatch(plant: Plant, demand: Demand, net_export_mw: float, gas_mwh_per_eur: float = 0.0) -> Floats:

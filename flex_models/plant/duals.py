@@ -34,7 +34,7 @@ class DualTable:
     most_cost_mw: float
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def dual_table(plant: Plant, gas_mwh_per_eur: float = 0.0) -> DualTable | None:
     """The plant's table, or None if it has too many distinct segments. `gas_mwh_per_eur` converts the upkeep."""
     plant = plant or (Unit("nothing", (IDLE,)),)

@@ -47,12 +47,26 @@ def cost_of_states_mw(
     table: DualTable, states: Ints, electricity_mw: Floats, heat_mw: float, cooling_mw: float
 ) -> Floats:
     """What feasible states cost by this table: the largest, over the vertices, of dual · demand + their terms."""
-    vertices = slice(table.vertex_count)
-    duals = table.duals[:, vertices]
-    bounds = table.least[vertices] + np.outer(electricity_mw, duals[0]) + heat_mw * duals[1] + cooling_mw * duals[2]
-    for depth, unit in enumerate(table.order):
-        bounds += table.terms[depth, states[:, unit], vertices]
-    return bounds.max(axis=1)
+    root = table.least + heat_mw * table.duals[1] + cooling_mw * table.duals[2]
+    return _largest_bounds(
+        root[: table.vertex_count], table.duals[0], table.terms, states[:, table.order], electricity_mw
+    )
+
+
+@njit(cache=True, nogil=True)
+def _largest_bounds(
+    root: Floats, electricity_duals: Floats, terms: Floats, states: Ints, electricity_mw: Floats
+) -> Floats:
+    cost_mw, of_states = np.full(len(states), -np.inf), root.copy()
+    for point in range(len(states)):
+        if point == 0 or (states[point] != states[point - 1]).any():
+            of_states[:] = root
+            for depth in range(states.shape[1]):
+                for k in range(len(root)):
+                    of_states[k] += terms[depth, states[point, depth], k]
+        for k in range(len(root)):
+            cost_mw[point] = max(cost_mw[point], of_states[k] + electricity_mw[point] * electricity_duals[k])
+    return cost_mw
 
 
 @njit(cache=True, nogil=True)

@@ -49,6 +49,14 @@ NO_CURVE = TickCurve(0, np.empty(0), np.empty(0), np.empty(0))
 @lru_cache(maxsize=25_000)
 def tick_curve(plant: Plant, demand: Demand, connection: Connection, gas_mwh_per_eur: float) -> TickCurve:
     """Unless upkeep bears on the dispatch, it depends on no price, so one curve serves every gate and strategy."""
+    first_tick, found = tick_dispatches(plant, demand, connection, gas_mwh_per_eur)
+    return TickCurve(first_tick, found.gas_mw, found.upkeep_eur_per_h, found.miss_mw)
+
+
+def tick_dispatches(
+    plant: Plant, demand: Demand, connection: Connection, gas_mwh_per_eur: float
+) -> tuple[int, Dispatches]:
+    """The first tick that the plant can deliver, and the dispatch of each from there to the last."""
     most_miss_mw = 0.0 if connection.exact_ticks else 0.5 / connection.ticks_per_mw + 1e-6
     least_mw, most_mw = output_range_mw(plant, "electricity")
     first = math.ceil((least_mw - most_miss_mw - demand.electricity) * connection.ticks_per_mw - 1e-6)
@@ -77,10 +85,8 @@ def tick_curve(plant: Plant, demand: Demand, connection: Connection, gas_mwh_per
             ours[ticks[better]] = theirs[better]
 
     runs = np.flatnonzero(curve.runs)
-    if not len(runs):
-        return NO_CURVE
-    span = slice(runs[0], runs[-1] + 1)
-    return TickCurve(first + int(runs[0]), curve.gas_mw[span], curve.upkeep_eur_per_h[span], curve.miss_mw[span])
+    span = slice(runs[0], runs[-1] + 1) if len(runs) else slice(0, 0)
+    return first + int(span.start), Dispatches._make(part[span] for part in curve)
 
 
 def require_few_ticks(count: int) -> None:

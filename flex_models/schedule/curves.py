@@ -1,5 +1,6 @@
 """The cost curves of every lineup through a day, from which a schedule picks one per period."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,9 +20,28 @@ Schedule = tuple[Running, ...]  # per period
 
 
 @dataclass(frozen=True)
-class LineupCurves:
+class DayLineups(ABC):
+    """What a schedule must know of a day, with stores or without."""
+
     operations: tuple[Operation, ...]
     lineups: Lineups
+
+    @cached_property
+    @abstractmethod
+    def can_run(self) -> Bools:
+        """[period, lineup]: whether it meets the demand at any tick."""
+
+    def nearest_that_runs(self, period: int, running: Sequence[str]) -> Running:
+        """Those units, less any that is out. If they cannot meet the demand, the lineup with the fewest changes."""
+        available = self.lineups.in_order(unit.name for unit in self.operations[period].plant if unit.name in running)
+        if self.can_run[period, number := self.lineups.number(available)]:
+            return available
+        changes = np.abs(self.lineups.counts - self.lineups.counts[number]).sum(axis=1)
+        return self.lineups.running(int(np.where(self.can_run[period], changes, np.inf).argmin()), available)
+
+
+@dataclass(frozen=True)
+class LineupCurves(DayLineups):
     axis: Axis
     rows: Sequence[Sequence[TickCurve]]  # [lineup][period]
     imbalance_prices: Floats  # [period]
@@ -61,7 +81,6 @@ class LineupCurves:
 
     @cached_property
     def can_run(self) -> Bools:
-        """[period, lineup]: whether it meets the demand at any tick."""
         return np.array([[len(row.gas_mw) > 0 for row in rows] for rows in self.rows]).T
 
     def of_lineup(self, lineup: int) -> CostCurves:
@@ -102,14 +121,6 @@ class LineupCurves:
         feasible = self.mw[np.isfinite(self.eur_per_h[period]).any(axis=0)]
         return float(feasible[0]), float(feasible[-1])
 
-    def nearest_that_runs(self, period: int, running: Sequence[str]) -> Running:
-        """Those units, less any that is out. If they cannot meet the demand, the lineup with the fewest changes."""
-        available = self.lineups.in_order(unit.name for unit in self.operations[period].plant if unit.name in running)
-        if self.can_run[period, number := self.lineups.number(available)]:
-            return available
-        changes = np.abs(self.lineups.counts - self.lineups.counts[number]).sum(axis=1)
-        return self.lineups.running(int(np.where(self.can_run[period], changes, np.inf).argmin()), available)
-
     def _tick_by_tick(self, lineup: Ints, schedule: Sequence[Running]) -> CostCurves:
         """Each [period, tick] from the lineup that is named for it."""
         gas_mw, upkeep, imbalance_mw = np.empty((3, *lineup.shape))
@@ -146,7 +157,7 @@ def lineup_curves(
     # Periods often repeat one another, as where the demand is hourly.
     distinct = {(given := replace(operation, label="")): given for operation in operations}
     if not exact_ticks:
-        distinct = {given: _cycling(given, cycling.units_above(given.plant, given.demand)) for given in distinct}
+        distinct = {given: with_cycling(given, cycling.units_above(given.plant, given.demand)) for given in distinct}
     by_lineup = [[row(operation, running) for operation in distinct.values()] for running in all_running]
     places = {given: place for place, given in enumerate(distinct)}
     order = [places[replace(operation, label="")] for operation in operations]
@@ -155,10 +166,11 @@ def lineup_curves(
         if any(len(rows[place].gas_mw) for rows in by_lineup):
             continue
         choices = () if exact_ticks else cycling.further_choices(given.plant, operation.cycling)
-        tries = [operation, *(_cycling(given, names) for names in choices)]
+        tries = [operation, *(with_cycling(given, names) for names in choices)]
+        tries += [replace(each, pinned=None) for each in tries if each.pinned is not None]
         if (found := next(filter(meets_demand, tries), None)) is None:
             unlimited = meets_demand(replace(tries[-1], max_import_mw=np.inf, max_export_mw=np.inf))
-            raise FlexbidError(f"{operations[order.index(place)].label}: {_why_not(given, unlimited, exact_ticks)}")
+            raise FlexbidError(f"{operations[order.index(place)].label}: {why_not(given, unlimited, exact_ticks)}")
         distinct[given] = found
         for rows, running in zip(by_lineup, all_running, strict=True):
             rows[place] = row(found, running)
@@ -184,14 +196,16 @@ def _row(operation: Operation, running: Running, connection: Connection) -> Tick
     plant: Plant = with_running(operation.plant, running)
     if sum(unit.must_run for unit in plant) < len(running):  # one of them is out
         return NO_CURVE
+    if operation.pinned not in (None, running):
+        return NO_CURVE
     return tick_curve(plant, operation.demand, connection, upkeep_weight(plant, operation.gas_eur_per_mwh))
 
 
-def _cycling(operation: Operation, names: tuple[str, ...]) -> Operation:
+def with_cycling(operation: Operation, names: tuple[str, ...]) -> Operation:
     return replace(operation, plant=cycling.with_cycling(operation.plant, names), cycling=names)
 
 
-def _why_not(operation: Operation, runs_unlimited: bool, exact_ticks: bool) -> str:
+def why_not(operation: Operation, runs_unlimited: bool, exact_ticks: bool = False) -> str:
     demand = operation.demand
     if runs_unlimited:
         return f"the plant cannot meet {demand.electricity:g} MW of electricity demand within the grid limits"

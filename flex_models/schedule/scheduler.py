@@ -7,44 +7,46 @@ With W(t, s) the cost of step t in state s, the cost from that step on is
 Costs are in EUR, as arrays [period, lineup], infinite where a lineup will not do.
 """
 
-from collections.abc import Sequence
-from functools import reduce
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.plant.units import Plant
-from flex_models.schedule.curves import LineupCurves, Schedule
+from flex_models.schedule.curves import DayLineups, Schedule
 from flex_models.schedule.lineups import Group
 from flex_models.schedule.state import DayStart, UnitState, running_in, start_costs_eur, state_after
 from flex_models.schedule.state_space import StateSpace
 from flex_models.schedule.steps import group_rules, split, step_minutes, steps_to_cover
 from flex_models.schedule.timers import Timer
 
-_STRANDED_EUR = 1e5  # for ending the day locked into something that tomorrow may not allow
+STRANDED_EUR = 1e5  # for ending the day locked into something that tomorrow may not allow
 
 
 class Scheduler:
     def __init__(
         self,
-        curves: LineupCurves,
+        curves: DayLineups,
         plant: Plant,
         start: DayStart,
         period_minutes: int,
         blocks: Sequence[Sequence[int]],
+        most_states: float = math.inf,
     ) -> None:
         """`blocks` are the periods of each aFRR block: no step of a whole day spans two of them."""
         self._curves, self._lineups, self._plant = curves, curves.lineups, plant
         self.period_minutes, self.start = period_minutes, start.of(plant)
-        self.step_minutes = step_minutes(self._lineups, period_minutes, with_outages=True)
+        self.step_minutes = step_minutes(self._lineups, period_minutes, with_outages=True, wanted_states=most_states)
         self.under_way = tuple(curves.nearest_that_runs(t, running) for t, running in enumerate(start.under_way))
 
         size, open_periods = self.step_minutes // period_minutes, range(len(self.under_way), len(curves.operations))
-        self._day_steps = [step for periods in blocks for step in split(periods, size)]
-        self._steps = self._day_steps if not self.under_way else split(open_periods, size) if open_periods else []
-        self._lengths = [len(step) * period_minutes for step in self._steps] or [self.step_minutes]
-        self._space = StateSpace(group_rules(self._lineups, self._lengths))
+        self.day_steps = [step for periods in blocks for step in split(periods, size)]
+        self.steps = self.day_steps if not self.under_way else split(open_periods, size) if open_periods else []
+        self._lengths = [len(step) * period_minutes for step in self.steps] or [self.step_minutes]
+        self.space = StateSpace(group_rules(self._lineups, self._lengths))
 
         reached = state_after(self.start, plant, self.under_way, period_minutes)
         self.opening = {
@@ -57,22 +59,30 @@ class Scheduler:
         if not self._lineups.groups:
             return ((),) * len(eur) if np.isfinite(eur).all() else None
         from_step: list[Floats] = []  # U, last step first
-        values = np.zeros(self._space.size) if end_values is None else end_values
-        for step in reversed(self._steps):
+        values = np.zeros(self.space.size) if end_values is None else end_values
+        for step in reversed(self.steps):
             from_step.append(values + self._step_eur(eur, step))
-            values = self._space.before_moving(from_step[-1])
+            values = self.space.before_moving(from_step[-1])
+        return self.walk(lambda number, _: from_step[-1 - number])
 
-        timers, schedule = self._opening_timers(), list(self.under_way)
-        for step, values in zip(self._steps, reversed(from_step), strict=True):
+    def walk(self, values_of: Callable[[int, int], Floats]) -> Schedule | None:
+        """Forwards, by the cheapest move each time. `values_of` gives U, from a step's number and the state before."""
+        if not self._lineups.groups:
+            return ((),) * len(self._curves.operations)
+        timers, schedule, state = self._opening_timers(), list(self.under_way), 0
+        for step_number, step in enumerate(self.steps):
+            values = values_of(step_number, state)
             states, move_eur = zip(
-                *(g.moves(now) for g, now in zip(self._space.groups, timers, strict=True)), strict=True
+                *(g.moves(now) for g, now in zip(self.space.groups, timers, strict=True)), strict=True
             )
-            totals = values.reshape(self._space.shape)[np.ix_(*states)] + reduce(np.add.outer, move_eur)
+            totals = values.reshape(self.space.shape)[np.ix_(*states)] + reduce(np.add.outer, move_eur)
             if totals.min() == np.inf:
                 return None
             running: list[str] = []
-            for number, count in enumerate(np.unravel_index(totals.argmin(), totals.shape)):
-                move = self._space.groups[number].rules.move(timers[number], int(count))
+            counts = np.unravel_index(totals.argmin(), totals.shape)
+            state = int(np.ravel_multi_index([s[n] for s, n in zip(states, counts, strict=True)], self.space.shape))
+            for number, count in enumerate(counts):
+                move = self.space.groups[number].rules.move(timers[number], int(count))
                 assert move
                 timers[number] = move[0]
                 running += [
@@ -92,10 +102,15 @@ class Scheduler:
 
     def end_values(self, eur: Floats) -> Floats:
         """What each state is worth at the day's end, if tomorrow has these costs too. The best is worth zero."""
-        values = np.zeros(self._space.size)
-        for step in reversed(self._day_steps if self._lineups.groups else []):
-            values = self._space.before_moving(values + self._step_eur(eur, step))
-        values = np.minimum(values - values.min(), _STRANDED_EUR) if values.min() < np.inf else np.zeros(len(values))
+        values = np.zeros(self.space.size)
+        for step in reversed(self.day_steps if self._lineups.groups else []):
+            values = self.space.before_moving(values + self._step_eur(eur, step))
+        values = np.minimum(values - values.min(), STRANDED_EUR) if values.min() < np.inf else np.zeros(len(values))
+        return values + self.into_outage_eur
+
+    @cached_property
+    def into_outage_eur(self) -> Floats:
+        """Per state at midnight: a penalty for each minimum run that would reach into an outage."""
         into_outage = [
             np.array(
                 [
@@ -106,9 +121,9 @@ class Scheduler:
                     for state in states.states
                 ]
             )
-            for group, states in zip(self._lineups.groups, self._space.groups, strict=True)
+            for group, states in zip(self._lineups.groups, self.space.groups, strict=True)
         ]
-        return values + _STRANDED_EUR * self._space.summed(into_outage)
+        return STRANDED_EUR * self.space.summed(into_outage)
 
     def cost_to_go(self, eur: Floats, periods: Sequence[int], values_after: Floats) -> Floats:
         """[state, case]: the least cost of one block and all that follows, from `eur` as [its periods, lineup, case].
@@ -118,23 +133,23 @@ class Scheduler:
         values = np.repeat(values_after[:, None], eur.shape[-1], axis=1)
         for step in reversed(self._steps_in(periods)):
             values += self._step_eur(eur, range(step.start - periods[0], step.stop - periods[0]))
-            if step != self._steps[0]:
-                values = self._space.before_moving(values)
+            if step != self.steps[0]:
+                values = self.space.before_moving(values)
         return values
 
     def first_arrivals(self) -> Floats:
         """Per state: the cost of the starts that put the plant there for the first step."""
         by_group = []
-        for group, timers in zip(self._space.groups, self._opening_timers(), strict=True):
+        for group, timers in zip(self.space.groups, self._opening_timers(), strict=True):
             by_group.append(np.full(len(group.states), np.inf))
             np.minimum.at(by_group[-1], *group.moves(timers))
-        return self._space.summed(by_group)
+        return self.space.summed(by_group)
 
     def next_arrivals(self, arrivals: Floats, eur: Floats, periods: Sequence[int]) -> Floats:
         """Per state: the least cost of ending a block in it, from `eur` as [its periods, lineup]."""
         for step in self._steps_in(periods):
-            if step != self._steps[0]:
-                arrivals = self._space.after_moving(arrivals)
+            if step != self.steps[0]:
+                arrivals = self.space.after_moving(arrivals)
             arrivals = arrivals + self._step_eur(eur, range(step.start - periods[0], step.stop - periods[0]))
         return arrivals
 
@@ -149,10 +164,10 @@ class Scheduler:
         return float(eur[np.arange(len(eur)), lineups].sum() + sum(self.start_costs_eur(schedule)))
 
     def _step_eur(self, eur: Floats, step: range) -> Floats:
-        return eur[step.start : step.stop].sum(axis=0)[self._space.lineup]
+        return eur[step.start : step.stop].sum(axis=0)[self.space.lineup]
 
     def _steps_in(self, periods: Sequence[int]) -> list[range]:
-        return [step for step in self._steps if periods[0] <= step.start <= periods[-1]]
+        return [step for step in self.steps if periods[0] <= step.start <= periods[-1]]
 
     def _opening_timers(self) -> list[list[Timer]]:
         def timer(state: UnitState) -> Timer:
@@ -163,7 +178,7 @@ class Scheduler:
     def _until_outage(self, group: Group, state: UnitState) -> UnitState:
         """An outage ends a run that has begun, whatever its minimum."""
         available = group.availability.periods
-        for number, step in enumerate(self._steps if state.running else []):
+        for number, step in enumerate(self.steps if state.running else []):
             if not all(available[step.start : step.stop]):
                 return UnitState(running=True, locked_minutes=min(state.locked_minutes, sum(self._lengths[:number])))
         return state
@@ -171,12 +186,12 @@ class Scheduler:
     def _dead_end(self, eur: Floats) -> str:
         """Where the first step lies that no schedule gets through, and whose minimum times stand in the way."""
         arrivals = self.first_arrivals()
-        for step in self._steps:
+        for step in self.steps:
             will_do = np.isfinite(eur[step.start : step.stop].sum(axis=0))
-            reachable = np.unique(self._space.lineup[np.isfinite(arrivals)])
+            reachable = np.unique(self.space.lineup[np.isfinite(arrivals)])
             if not will_do[reachable].any():
                 break
-            arrivals = self._space.after_moving(arrivals + self._step_eur(eur, step))
+            arrivals = self.space.after_moving(arrivals + self._step_eur(eur, step))
         label = self._curves.operations[step.start].label
         if not will_do.any():
             return (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from flex_models.plant.units import Plant, Running, Switching
 from flex_models.schema import Model
+from flex_models.storage.state import StoreState
 
 YESTERDAYS_PLAN = "the plan for the day before"
 ASSUMED = "an assumption: every scheduled unit stands, and is free to start"
@@ -21,11 +22,15 @@ PlantState = dict[str, UnitState]  # by the names of the scheduled units
 
 @dataclass(frozen=True)
 class DayStart:
-    """How the scheduled units enter a delivery day, and what they have done in it that cannot be changed."""
+    """How the units and stores enter a delivery day, and what they have done in it that cannot be changed."""
 
     state: Mapping[str, UnitState] = field(default_factory=dict)  # a unit that is not named stands
     source: str = ASSUMED
     under_way: tuple[Running, ...] = ()  # for the day's first periods
+    levels: Mapping[str, StoreState] = field(default_factory=dict)  # a store that is not named is half full
+    levels_when_open: Mapping[str, StoreState] = field(default_factory=dict)  # after the periods that are under way
+    promised_levels: Mapping[str, StoreState] = field(default_factory=dict)  # for the day's end, by an earlier plan
+    warnings: tuple[str, ...] = ()
 
     def of(self, plant: Plant) -> PlantState:
         """For today's plant, whose units and minimum times may differ from those that the state was made for."""

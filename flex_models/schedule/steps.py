@@ -16,8 +16,13 @@ _STEP_MINUTES = (15, 30, 60, 120, 240)
 _OUTAGE_ALLOWANCE = 4  # outages tell identical units apart, and should not stop a day's bids
 
 
-def step_minutes(lineups: Lineups, period_minutes: int, with_outages: bool = False) -> int:
-    """The shortest step that keeps the states within the limit. Raises if even the longest does not."""
+def step_minutes(
+    lineups: Lineups, period_minutes: int, with_outages: bool = False, wanted_states: float = math.inf
+) -> int:
+    """The shortest step that keeps the states within the limit. Raises if even the longest does not.
+
+    To get down to `wanted_states`, the step grows only as long as that leaves the units in fewer states.
+    """
     most_lineups = MAX_LINEUPS * (_OUTAGE_ALLOWANCE if with_outages else 1)
     if lineups.count > most_lineups:
         raise FlexbidError(
@@ -30,7 +35,8 @@ def step_minutes(lineups: Lineups, period_minutes: int, with_outages: bool = Fal
         most_states = MAX_STATES_PER_DAY * minutes // (24 * 60)
         if minutes == _STEP_MINUTES[-1] and with_outages:
             most_states *= _OUTAGE_ALLOWANCE
-        if math.prod(counts) <= most_states and max(counts, default=0) <= _MAX_STATES_PER_GROUP:
+        is_wanted = math.prod(counts) <= max(wanted_states, lineups.count) or minutes == _STEP_MINUTES[-1]
+        if is_wanted and math.prod(counts) <= most_states and max(counts, default=0) <= _MAX_STATES_PER_GROUP:
             return minutes
     raise FlexbidError(
         f"the minimum times of the scheduled units give {math.prod(counts):,} states even if they switch only every "

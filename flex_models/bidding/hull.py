@@ -1,16 +1,18 @@
 """The lower convex hull of a cost curve. Its corners are the only positions that any price makes best."""
 
 import numpy as np
-from numba import njit
 
 from flex_models.arrays import Floats, Ints
-from flex_models.bidding.bids import Steps
 from flex_models.market.rules import Rules, floor_to
 
+Steps = tuple[tuple[float, float], ...]  # (price, MW), with both rising
 
-@njit(cache=True)
-def hull_into(corners: Ints, cost: Floats) -> int:
-    """Fills `corners` with the hull's ticks, from the lowest up, and returns how many there are."""
+
+def hull_into(corners: Ints | list[int], cost: Floats | list[float]) -> int:
+    """Fills `corners` with the hull's ticks, from the lowest up, and returns how many there are.
+
+    The valuation compiles it. Here it stays plain Python, so that `flexbid now` need not load a compiler.
+    """
     count = 0
     for y in range(len(cost)):
         if cost[y] < np.inf:
@@ -24,28 +26,29 @@ def hull_into(corners: Ints, cost: Floats) -> int:
     return count
 
 
-@njit(cache=True)
-def _main_corners(cost: Floats, most_steps: int) -> Ints:
+def _main_corners(cost: list[float], most_steps: int) -> list[int]:
     """The hull, less the corners that matter least: those that span the smallest triangle with their neighbours."""
-    corners = np.empty(len(cost), np.int64)
-    count = hull_into(corners, cost)
-    while count > most_steps + 1:
-        least, least_area = 1, np.inf
-        for n in range(1, count - 1):
-            a, b, c = corners[n - 1], corners[n], corners[n + 1]
-            area = (cost[c] - cost[a]) * (b - a) - (cost[b] - cost[a]) * (c - a)
-            if area < least_area:
-                least, least_area = n, area
-        corners[least : count - 1] = corners[least + 1 : count].copy()
-        count -= 1
-    return corners[:count]
+    corners = [0] * len(cost)
+    corners = corners[: hull_into(corners, cost)]
+    while len(corners) > most_steps + 1:
+        areas = [
+            (cost[c] - cost[a]) * (b - a) - (cost[b] - cost[a]) * (c - a)
+            for a, b, c in zip(corners, corners[1:], corners[2:], strict=False)
+        ]
+        del corners[1 + areas.index(min(areas))]
+    return corners
+
+
+def final_mw(low_mw: float, triggers: Steps, price: float) -> float:
+    """The last position whose trigger the price is above, else the lowest."""
+    return next((mw for trigger, mw in reversed(triggers) if price > trigger), low_mw)
 
 
 def price_steps(
     cost: Floats, mw: Floats, most_steps: int, tick: float, limits: tuple[float, float]
 ) -> tuple[float, Steps]:
     """The lowest position, and the price above which each higher one is better. Prices are valid ticks."""
-    corners = _main_corners(cost, most_steps)
+    corners = _main_corners(cost.tolist(), most_steps)
     positions, slopes = mw[corners].tolist(), (np.diff(cost[corners]) / np.diff(mw[corners])).tolist()
     low_mw, steps = positions[0], {}
     for slope, position in zip(slopes, positions[1:], strict=True):

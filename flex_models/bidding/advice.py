@@ -1,0 +1,141 @@
+"""What to do now, by the stored plan and the newest report. It solves nothing, and loads no compiler."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from flex_models.bidding.bids import EnergyBid, Plan, PlannedPeriod
+from flex_models.bidding.plant_report import PlantReport, usable
+from flex_models.bidding.steering import Measured, Steering
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import clock_label, delivery_day
+from flex_models.schema import Model
+from flex_models.site import Site
+from flex_models.storage.policy import Standing
+from flex_models.storage.state import Levels, store_states
+from flex_models.storage.stores import flows_by_name
+
+_OLD_AFTER = timedelta(minutes=30)
+
+Flows = dict[str, float]  # MW into each store
+
+
+class Position(Model):
+    """Where to trade to if the intraday price is above `above_price`, and what the stores then do."""
+
+    above_price: float | None  # None for the lowest
+    mw: float
+    flows_mw: Flows
+    flows_up_mw: Flows  # under the full request up
+    flows_down_mw: Flows
+
+
+class PeriodAdvice(Model):
+    start: datetime
+    minutes: int
+    running: tuple[str, ...]  # the scheduled units
+    position_mw: float  # what the day-ahead orders cleared
+    positive_mw: int  # the aFRR that every position leaves room for
+    negative_mw: int
+    standing: Standing
+    levels: Levels  # at its start, with the band from which the plan holds
+    positions: tuple[Position, ...]
+
+
+class Advice(Model):
+    at: datetime
+    state_from: str
+    alarms: tuple[str, ...]
+    warnings: tuple[str, ...]
+    periods: tuple[PeriodAdvice, ...]  # the one under way, and the next
+    energy_bids: tuple[EnergyBid, ...]  # whose gate is still to come
+
+
+def advise(site: Site, today: Plan, tomorrow: Plan | None, report: PlantReport | None, now: datetime) -> Advice:
+    plans = [plan for plan in (today, tomorrow) if plan]
+    if not all(Steering.is_for(plan, site.stores) for plan in plans):
+        raise FlexbidError("the plan was made for other stores than the site file has now: run the intraday job again")
+    steerings = [Steering(plan, site.stores, site.rules_on(delivery_day(plan.periods[0].start))) for plan in plans]
+    report, warnings = usable(report, site, now, _OLD_AFTER)
+    measured = report.measured(site, steerings[0]) if report else None
+    if site.stores and measured is None:
+        warnings.append("No level has been reported: the stores are taken to be as planned")
+
+    # Tomorrow's first period begins where today ends. Its energy bids stay as planned until then.
+    midnight = today.periods[-1].end
+    at_midnight = measured and Measured(midnight, steerings[0].expected_mwh(midnight, measured))
+    to_come = [
+        (steering, period, known)
+        for steering, known in zip(steerings, (measured, at_midnight), strict=False)
+        for period in steering.plan.periods
+        if period.end > now
+    ]
+    periods = [_period_advice(site, *each) for each in to_come[:2]]
+    bids = [
+        steering.energy_bid(bid, known)
+        for steering, known in zip(steerings, (measured, None), strict=False)
+        for bid in steering.plan.energy_bids
+        if steering.gate(bid) > now
+    ]
+
+    troubles = [*_level_troubles(periods[0]), *_unit_troubles(steerings[0], report)]
+    has_awards = any(bid.awarded_mw and bid.end > now for bid in today.energy_bids)
+    if periods[0].standing == "awards only":
+        warnings.append("The stores are outside the plan's band: the awards still hold, but no energy bid beyond them")
+    remedy = "Run the intraday job again"
+    alarms = [f"An award MAY NOT BE MET: {text}. {remedy}, and tell your aggregator" for text in troubles if has_awards]
+    warnings += [f"The plan no longer holds: {text}. {remedy}" for text in troubles if not has_awards]
+    return Advice(
+        at=now,
+        state_from=report.label if report else "the plan",
+        alarms=(*today.shortfalls, *alarms),
+        warnings=tuple(warnings),
+        periods=tuple(periods),
+        energy_bids=tuple(bid for bid in bids if bid.mw),
+    )
+
+
+def _period_advice(site: Site, steering: Steering, period: PlannedPeriod, measured: Measured | None) -> PeriodAdvice:
+    stores, pools, level_mwh = site.stores, steering.pools, steering.expected_mwh(period.start, measured)
+    decision = period.policy and period.policy.decide(level_mwh)
+    low_mw, triggers = decision.steps if decision else (period.low_mw, period.triggers)
+    planned = {name: step.flow_mw for name, step in period.stores.items()}
+
+    def position(above_price: float | None, mw: float) -> Position:
+        flows = [flows_by_name(stores, pools, m.flows_mw) for m in decision.moves(mw)] if decision else [planned] * 3
+        return Position(above_price=above_price, mw=mw, flows_mw=flows[0], flows_up_mw=flows[1], flows_down_mw=flows[2])
+
+    standing: Standing = "as planned" if steering.is_in_band(measured) else "awards at risk"
+    if period.policy:
+        standing = decision.standing if decision else "awards lost"
+    up_mw, down_mw = decision.reserve if decision else (period.positive_mw, period.negative_mw)
+    return PeriodAdvice(
+        start=period.start,
+        minutes=period.minutes,
+        running=period.running,
+        position_mw=period.position_mw,
+        positive_mw=up_mw,
+        negative_mw=down_mw,
+        standing=standing,
+        levels=store_states(stores, pools, level_mwh, steering.band(period.start)),
+        positions=(position(None, low_mw), *(position(*trigger) for trigger in triggers)),
+    )
+
+
+def _level_troubles(period: PeriodAdvice) -> Iterator[str]:
+    if period.standing in ("awards at risk", "awards lost"):
+        outside = [
+            f"{name} holds {state.level_mwh:.2f} MWh, outside its band of {state.low_mwh:.2f} to {state.high_mwh:.2f}"
+            for name, state in period.levels.items()
+            if not state.holds(state.level_mwh)
+        ]
+        yield " and ".join(outside) or "the stores' levels are outside their band"
+
+
+def _unit_troubles(steering: Steering, report: PlantReport | None) -> Iterator[str]:
+    """A unit may be a quarter of an hour early or late with a switch."""
+    if report is None or report.at < steering.plan.periods[0].start:
+        return
+    around = [steering.period_at(report.at + timedelta(minutes=minutes)).running for minutes in (-15, 0, 15)]
+    for name, runs in report.running.items():
+        if name in steering.plan.start_state and all((name in running) != runs for running in around):
+            yield f"{name} {'runs' if runs else 'stands'} at {clock_label(report.at)}, against the plan"

@@ -1,0 +1,83 @@
+"""The ledger: one row for each intraday product."""
+
+from datetime import datetime
+from typing import Any
+
+from flex_models.bidding.bids import Awards, Costs, Result
+from flex_models.plant.units import Running
+from flex_models.schema import Model
+
+_LATER_COLUMNS = (
+    "start_costs_eur",
+    "upkeep_eur",
+    "expected_start_costs_eur",
+    "expected_upkeep_eur",
+    "running",
+    "starts",
+    "imbalance_mw",
+    "wear_eur",
+    "expected_wear_eur",
+    "stores",
+)
+
+
+class Balancing(Model):
+    """One direction of a period. Shares are of the time."""
+
+    mw: int = 0
+    predicted_share: float | None = None
+    requested_share: float = 0.0
+
+
+class StoreUse(Model):
+    """What a store took from the site in a period, what it gave, and its level at the end."""
+
+    charged_mwh: float
+    discharged_mwh: float
+    level_mwh: float
+
+
+class LedgerRow(Model):
+    start: datetime
+    minutes: int
+    day_ahead_price: float
+    intraday_price: float
+    position_mw: float
+    final_mw: float
+    positive: Balancing
+    negative: Balancing
+    realised: Costs
+    expected: Costs
+    spread_on_position_eur: float  # the part of the two energy markets' cost that is luck, not flexibility
+    running: Running = ()  # the scheduled units, as planned
+    starts: int = 0  # of scheduled units, by the schedule or by a request
+    imbalance_mw: float = 0.0  # the real net export less `final_mw`
+    stores: dict[str, StoreUse] = {}  # noqa: RUF012
+
+
+class Settlement(Result):
+    awards: Awards
+    ledger: tuple[LedgerRow, ...]
+    day_ahead_only_eur: float
+
+    @property
+    def realised(self) -> Costs:
+        return Costs.sum_of(row.realised for row in self.ledger)
+
+    @property
+    def expected(self) -> Costs:
+        return Costs.sum_of(row.expected for row in self.ledger)
+
+    @property
+    def starts(self) -> int:
+        return sum(row.starts for row in self.ledger)
+
+
+def flat_row(row: LedgerRow, had_expectations: bool = True) -> dict[str, Any]:
+    """One line of the ledger as a table has it. Columns keep their places from release to release."""
+    flat = row.model_dump(exclude={"positive", "negative", "realised", "expected"}) | {"running": "+".join(row.running)}
+    flat |= {f"{side}_{name}": value for side in ("positive", "negative") for name, value in getattr(row, side)}
+    flat |= {f"{part}_eur": eur for part, eur in row.realised}
+    flat |= {f"expected_{part}_eur": eur if had_expectations else None for part, eur in row.expected}
+    later = {column: flat.pop(column) for column in _LATER_COLUMNS}
+    return flat | later

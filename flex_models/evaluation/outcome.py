@@ -1,0 +1,57 @@
+"""What a delivery day's markets turned out to be."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.bids import PlannedPeriod
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.errors import NotPublishedError
+from flex_models.market.calendar import QUARTER_MINUTES, Direction
+from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY, NO_REQUEST
+
+_MOST_MISSING_INDEX = 0.25  # of a day; ID-AEP is undefined where little was traded
+
+
+class Outcome:
+    """The delivery day's published prices, by quarter hour."""
+
+    def __init__(self, inputs: DayInputs) -> None:
+        known, self.inputs = inputs.known, inputs
+        _ = inputs.day_ahead_prices
+        deviations = inputs.intraday_deviations[known.grid.today]
+        missing = np.isnan(deviations)
+        if missing.mean() > _MOST_MISSING_INDEX and inputs.trades("intraday"):
+            raise NotPublishedError(f"{INTRADAY} is not known for {missing.sum() / 4:g} h of {inputs.day}")
+        if missing.any() and inputs.trades("intraday"):
+            inputs.warn("Where the intraday index is missing, the day-ahead price stands for it")
+        self.index: Floats = known.today(DAY_AHEAD) + np.nan_to_num(deviations)
+        self.energy: dict[Direction, Floats] = {
+            direction: np.where(np.isnan(known.today(name)), NO_REQUEST, known.today(name))
+            for direction, name in ENERGY.items()
+        }
+        if any(np.isnan(known.today(name)).any() for name in ENERGY.values()) and inputs.trades("balancing"):
+            inputs.warn("Where there is no aFRR energy price, nothing is taken as requested")
+
+    @property
+    def most_mw(self) -> int:
+        """The largest reserve of aFRR per direction."""
+        return self.inputs.site.bidding.max_balancing_mw * self.inputs.trades("balancing")
+
+    def prices(self, period: PlannedPeriod) -> tuple[float, float]:
+        """Day-ahead and intraday."""
+        day_ahead = self.inputs.day_ahead_prices[self.inputs.period_of(period.start)]
+        return float(day_ahead), float(self.index[self.quarters(period.start, period.minutes)].mean())
+
+    def last_prices(self, quarters: slice) -> Floats:
+        """At which the site could last have traded, and at which imbalance is therefore settled."""
+        return (self.index if self.inputs.trades("intraday") else self.inputs.known.today(DAY_AHEAD))[quarters]
+
+    def require_capacity_prices(self) -> None:
+        if self.inputs.lacks_capacity_results:
+            raise NotPublishedError(f"{' or '.join(CAPACITY.values())} is not known for {self.inputs.day}")
+
+    def quarters(self, start: datetime, minutes: int) -> slice:
+        first = (start - self.inputs.starts[0]) // timedelta(minutes=QUARTER_MINUTES)
+        return slice(first, first + minutes // QUARTER_MINUTES)

@@ -1,0 +1,124 @@
+"""The tender of a site with stores, block by block from the last to the first.
+
+Each block is valued for every reserve, held throughout. Its band is then that of the largest award that its bids can
+bring, so the earlier blocks hand over levels from which any of them can be held.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.bids import Expectation, Tender
+from flex_models.bidding.reserve_tables import ReserveMw
+from flex_models.bidding.store_checks import trials
+from flex_models.ladder.capacity_bids import Ladders, best_ladders
+from flex_models.ladder.storage.day import StoreDay
+from flex_models.ladder.storage.known_prices import opening_eur
+from flex_models.ladder.storage.policies import policies_along
+from flex_models.ladder.storage.program import Stage, Values, nth
+from flex_models.ladder.storage.routes import Route, holdable
+from flex_models.ladder.tender import BlockTender, capacity_bids
+
+
+def store_tender(day: StoreDay) -> Tender:
+    program, after, blocks = day.program, day.end_values, list[BlockTender]()
+    if not day.reaches([ReserveMw()] * len(program.products), len(program.products), after.band):
+        after = after.on(day.pools.whole, day.shape)
+    for block in reversed(range(len(day.inputs.blocks))):
+        tender, after = _block_tender(day, block, after)
+        blocks.insert(0, tender)
+
+    tendered = [blocks[block].ladders.largest for block in range(len(blocks)) for _ in program.in_block(block)]
+    route = holdable(program, tendered, day.end_values)
+    bids = [
+        bid
+        for block, tender in enumerate(blocks)
+        for bid in capacity_bids(day.ladder, block, _within(day, block, tender, route))
+    ]
+    policies = policies_along(program, route, day.end_values, day.shape)
+    return Tender(
+        bids=tuple(bids),
+        expected=_expectation(day, blocks[0].ladders.expected_eur),
+        trials=trials(day.inputs, route.schedule, policies),
+        **day.inputs.provenance(),
+    )
+
+
+def _block_tender(day: StoreDay, block: int, after: Values) -> tuple[BlockTender, Values]:
+    program, numbers = day.program, day.program.in_block(block)
+    stages = program.backwards(numbers, [day.biddable] * len(numbers), after)
+    places = tuple(np.array(day.biddable).T)
+
+    def by_award(by_reserve: Floats) -> Floats:
+        """From [..., reserve] to [..., MW up, MW down]."""
+        eur = np.full((*by_reserve.shape[:-1], day.most_mw + 1, day.most_mw + 1), np.inf)
+        eur[..., *places] = by_reserve
+        return day.ladder.cost_of_awards(eur)
+
+    reserve_eur = day.block_eur(numbers[0], stages[0])
+    is_stuck = reserve_eur[0] == np.inf  # the later bids ask too much of this block: `holdable` cuts them
+    award_eur = by_award(np.append(0.0, reserve_eur[1:] + np.inf) if is_stuck else reserve_eur)
+    hours = sum(program.products[number].hours for number in numbers)
+    ladders = best_ladders(_small_awards_filled(award_eur, day), day.ladder.price_grids(block), hours, day.inputs.rules)
+
+    largest = day.biddable.index(ladders.largest)
+    prices = _energy_prices(day, numbers, stages, ladders, reserve_eur)
+    shares = [
+        float(market.requests([program.products[n].quarters for n in numbers], np.array(price))[0].mean())
+        for market, price in zip(program.energy_markets, prices, strict=True)
+    ]
+    tender = BlockTender(ladders, prices, (shares[0], shares[1]))
+    if is_stuck:
+        return tender, after.on(day.pools.whole, day.shape)
+    band, nowhere = nth(stages[0].before, largest), np.full(after.eur.shape, np.inf)
+    eur = [
+        stages[0].values_before(n).on(band, day.shape).eur if e < np.inf else nowhere for n, e in enumerate(reserve_eur)
+    ]
+    return tender, Values(ladders.expected_of(_small_awards_filled(by_award(np.stack(eur, axis=-1)), day)), band)
+
+
+def _small_awards_filled(eur: Floats, day: StoreDay) -> Floats:
+    """A bid of the least size may win in part. That award is not valued by itself, but as the whole bid."""
+    mw = np.arange(day.most_mw + 1)
+    whole_mw = np.where(mw > 0, np.maximum(mw, day.inputs.rules.min_bid_mw), 0).clip(max=day.most_mw)
+    return eur[..., whole_mw[:, None], whole_mw]
+
+
+def _energy_prices(
+    day: StoreDay, numbers: Sequence[int], stages: Sequence[Stage], ladders: Ladders, reserve_eur: Floats
+) -> tuple[float, float]:
+    """Up and down, for what a request of the largest award costs, in each product's cheapest state."""
+    n, prices = day.biddable.index(ladders.largest), []
+    for side, market in enumerate(day.program.energy_markets):
+        costs = [
+            stage.during[1 + side][stage.during.eur[:, n].mean(axis=(1, 2, 3)).argmin(), n].mean() for stage in stages
+        ]
+        prices.append(float(market.best_prices([day.program.products[k].quarters for k in numbers], np.array(costs))))
+    return prices[0], prices[1]
+
+
+def _within(day: StoreDay, block: int, tender: BlockTender, route: Route) -> BlockTender:
+    """Without the dearest MW, where no one schedule holds them all."""
+    up_mw, down_mw = (min(route.reserves[n][side] for n in day.program.in_block(block)) for side in (0, 1))
+    ladders = tender.ladders.cut_to(ReserveMw(up_mw, down_mw), day.inputs.rules.min_bid_mw)
+    return BlockTender(ladders, tender.energy_prices, tender.request_shares)
+
+
+def _expectation(day: StoreDay, with_balancing_eur: float) -> Expectation:
+    """Each saving compares two values on the same grid of levels, as a coarser grid reads higher."""
+    program, known = day.program, day.day_ahead_only
+    numbers = range(len(program.products))
+    intraday_eur, without_balancing_eur = (
+        opening_eur(program, program.backwards(numbers, [[ReserveMw()]] * len(numbers), end)[0], 0)
+        for end in (known.end_values, day.end_values)
+    )
+    savings = opening_eur(known.program, known.stages[0], 0) - intraday_eur, without_balancing_eur - with_balancing_eur
+    intraday_saving_eur, balancing_saving_eur = (
+        round(max(eur, 0.0), 6) if np.isfinite(eur) else 0.0 for eur in savings
+    )
+    return Expectation(
+        day_ahead_only_eur=known.solved[1],
+        intraday_saving_eur=intraday_saving_eur,
+        balancing_saving_eur=balancing_saving_eur * (day.most_mw > 0),
+    )
