@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 
 from flex_models.plant.dispatch_model import add_plant, highs
+from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
 
 _PRODUCT_STORED = {"heat": "heat", "cold": "cooling", "battery": "electricity"}
 
@@ -14,7 +15,7 @@ _PRODUCT_STORED = {"heat": "heat", "cold": "cooling", "battery": "electricity"}
 def least_cost_eur(operations, prices, hours, tick_mw, plant, start, stores=()):
     """Infinite if no schedule is feasible. Every unit is told apart, and has a binary of its own in each period.
 
-    Stores begin half full and end anywhere. Beside them it is a lower bound: the site trades any fraction of a MW.
+    Stores begin half full and end anywhere. Their flows are continuous, and beside them half a tick may be imbalance.
     """
     model, periods = pyo.ConcreteModel(), range(len(operations))
     model.period = pyo.Block(
@@ -32,7 +33,7 @@ def least_cost_eur(operations, prices, hours, tick_mw, plant, start, stores=()):
     for store in stores:
         eur += _add_levels(model, store, hours)
     model.cost = pyo.Objective(expr=eur)
-    result = highs(gap=1e-4 if stores else 0.0, time_limit_s=120).solve(model)
+    result = highs(gap=1e-3 if stores else 0.0, time_limit_s=120).solve(model)
     if result.termination_condition == TerminationCondition.optimal:
         return result.best_feasible_objective
     assert "infeasible" in result.termination_condition.name
@@ -40,8 +41,9 @@ def least_cost_eur(operations, prices, hours, tick_mw, plant, start, stores=()):
 
 
 def _add_period(block, operation, price, tick_mw, stores):
-    block.ticks = pyo.Var(domain=pyo.Reals if stores else pyo.Integers, bounds=(-1000, 1000))
-    export_mw, demand = block.ticks * tick_mw, operation.demand
+    block.ticks = pyo.Var(domain=pyo.Integers, bounds=(-1000, 1000))
+    block.over_mw, block.under_mw = (pyo.Var(bounds=(0, tick_mw / 2 * bool(stores))) for _ in range(2))
+    export_mw, demand = block.ticks * tick_mw + block.over_mw - block.under_mw, operation.demand
     block.grid = pyo.Constraint(expr=(-min(operation.max_import_mw, 99), export_mw, min(operation.max_export_mw, 99)))
     supply_mw, names = demand._asdict() | {"electricity": demand.electricity + export_mw}, [s.name for s in stores]
     block.charge_mw, block.discharge_mw = (pyo.Var(names, domain=pyo.NonNegativeReals) for _ in range(2))
@@ -55,6 +57,7 @@ def _add_period(block, operation, price, tick_mw, stores):
         expr=block.gas_mw * operation.gas_eur_per_mwh
         + block.variable_upkeep_eur_per_h
         + block.import_mw * operation.import_fee_eur_per_mwh
+        + (block.over_mw + block.under_mw) * IMBALANCE_PENALTY_EUR_PER_MWH
         - price * export_mw
     )
 

@@ -139,7 +139,7 @@ def test_a_rerun_during_delivery_begins_at_the_reported_levels(home, set_clock):
     before = plan_of(home)
     flexbid("run", DAY, "--gate", "intraday", home=home)
     assert plan_of(home).periods[:40] == before.periods[:40]
-    assert "from now on, the report of" in plan_of(home).inputs["levels at midnight"]
+    assert plan_of(home).inputs["levels from now on"].startswith("the report of 2024-06-12 10:00")
     assert flexbid("now", "--json", home=home).json["alarms"] == []
 
     set_clock(at(7) + timedelta(2))

@@ -50,6 +50,7 @@ def whole_day(of_site, table=MARKET, day=DAY, all_won=False):
     gates = [strategy_for(day_inputs(table, gate, day, of_site)) for gate in GATES]
     tender = gates[0].tender()
     awards = Awards(source="recorded", won=tender.bids) if all_won else infer_awards(tender.bids, gates[1].inputs)
+    awards = awards.of_tender(tender)
     orders = gates[1].orders(awards)
     return tender, orders, gates[2].plan(awards, orders), [gate.inputs for gate in gates]
 

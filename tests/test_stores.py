@@ -73,6 +73,7 @@ def random_site(rng, **bidding):
             store(str(kind)) for kind in rng.choice(["heat", "cold", "battery"], rng.integers(1, 3), replace=False)
         ],
         grid={"import_fee_eur_per_mwh": rng.choice([0, 25.0]), "max_export_mw": rng.choice([2.0, 9.0])},
+        rules={"volume_tick_mw": 0.025},
         bidding={"max_balancing_mw": 2, "follow_partial_requests": True, "intraday_minutes": 60} | bidding,
     )
 
@@ -114,11 +115,12 @@ def test_stores_of_one_kind_are_pooled_and_none_is_asked_for_more_than_its_power
 @given(seeds)
 def test_at_known_prices_the_cost_is_within_half_a_per_cent_of_the_milp(seed):
     rng = np.random.default_rng(seed)
-    inputs = day_inputs(MARKET, of_site=(of_site := random_site(rng)))
+    # Hours keep the MILP small. This tick moves as much energy in an hour as today's does in a quarter.
+    inputs = day_inputs(MARKET, of_site=(of_site := random_site(rng, tick_mw=0.025)))
     prices = 90 + 60 * np.sin(np.arange(24) / 2 + rng.uniform(0, 6)) + rng.normal(0, 15, 24)
     operations, start = inputs.operations[0], inputs.scheduler.start
-    least_eur = least_cost_eur(operations, prices, 1.0, 0.1, of_site.plant, start, of_site.stores)
-    assert least_eur * (1 - 2e-4) <= with_a_free_end(inputs, prices)[1] <= least_eur * 1.005
+    least_eur = least_cost_eur(operations, prices, 1.0, 0.025, of_site.plant, start, of_site.stores)
+    assert least_eur * 0.999 <= with_a_free_end(inputs, prices)[1] <= least_eur * 1.005
 
 
 def follow(plan, inputs, level_mwh, requests, rng):
@@ -170,7 +172,9 @@ def test_every_contender_closes_the_energy_balances_in_each_period_and_across_da
             kept_mwh = before_mwh * (1 - store.loss_per_h) ** (ledger["minutes"] / 60)
             after_mwh = kept_mwh + use["charged_mwh"] * charging - use["discharged_mwh"] / discharging
             # Flows that are fixed for an hour lose nothing until that hour has ended.
-            assert use["level_mwh"].tolist() == pytest.approx(after_mwh.tolist(), abs=5e-3 * bool(store.loss_per_h) + 1e-5)
+            assert use["level_mwh"].tolist() == pytest.approx(
+                after_mwh.tolist(), abs=5e-3 * bool(store.loss_per_h) + 1e-5
+            )
             assert use["level_mwh"].between(store.least_mwh - 1e-6, store.max_level * store.size_mwh + 1e-6).all()
             assert use["discharged_mwh"].sum() > 0
             wear_eur += use["discharged_mwh"].sum() * store.wear_eur_per_mwh

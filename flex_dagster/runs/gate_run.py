@@ -81,6 +81,10 @@ class GateRun:
 
     @cached_property
     def awards(self) -> Awards:
+        awards = self._awards()
+        return awards.of_tender(self._stored_tender.document) if self._stored_tender else awards
+
+    def _awards(self) -> Awards:
         """As recorded; else from the published prices, for a tender that could have been sent."""
         if recorded := results.current(self.home.database, Awards, self.day):
             return recorded.document

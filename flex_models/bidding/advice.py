@@ -101,7 +101,7 @@ def _period_advice(site: Site, steering: Steering, period: PlannedPeriod, measur
     planned = {name: step.flow_mw for name, step in period.stores.items()}
 
     def position(above_price: float | None, mw: float) -> Position:
-        flows = [flows_by_name(stores, pools, m.flows_mw) for m in decision.moves(mw)] if decision else [planned] * 3
+        flows = [flows_by_name(stores, pools, decision.move(mw, n).flows_mw) if decision else planned for n in range(3)]
         return Position(above_price=above_price, mw=mw, flows_mw=flows[0], flows_up_mw=flows[1], flows_down_mw=flows[2])
 
     standing: Standing = "as planned" if steering.is_in_band(measured) else "awards at risk"

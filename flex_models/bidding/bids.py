@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from flex_models.bidding.hull import Steps, final_mw
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
@@ -120,6 +120,12 @@ class Awards(Model):
     source: Literal["recorded", "published prices", "unknown", "no tender"]
     won: tuple[CapacityBid, ...]
     warnings: tuple[str, ...] = ()
+    safe_schedule: tuple[Running, ...] = Field(default=(), exclude=True)  # per intraday product; the tender keeps it
+
+    def of_tender(self, tender: Tender) -> "Awards":
+        """With the schedule that the tender found to hold all its bids, which a later search may not find again."""
+        steps = tender.trials[0] if tender.trials else ()
+        return self.model_copy(update={"safe_schedule": tuple(step.running for step in steps)})
 
 
 class Order(Model):

@@ -153,6 +153,8 @@ class DayInputs:
         unknown = [store.name for store in self.site.stores if store.name not in self.start.levels]
         assumed = f"an assumption: {' and '.join(unknown)} half full"
         self.sources["levels at midnight"] = assumed if unknown else self.start.source
+        if self.start.open_source:
+            self.sources["levels from now on"] = self.start.open_source
         return DayLevels.of(self.site.stores, self.start)
 
     def curves_at(self, prices: Floats) -> LineupCurves:

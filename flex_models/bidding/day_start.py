@@ -49,7 +49,7 @@ def within_the_day(
         start,
         levels_when_open=_levels_at(first_open, steering, measured, site),
         promised_levels=sent.end_levels,
-        source=f"{start.source}; from now on, {report.label}" if report and measured else start.source,
+        open_source=report.label if report and measured else "the plan that was sent",
         warnings=tuple(warnings),
     )
 

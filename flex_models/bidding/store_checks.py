@@ -37,7 +37,7 @@ def _trial(
         decision, export_mw, flows_mw = policy.decide(level_mwh), None, np.zeros(len(KINDS))
         if decision and decision.standing == "as planned":
             mw = decision.best_mw(policy.terms.imbalance_price)
-            move = decision.moves(mw)[outcome]
+            move = decision.move(mw, outcome)
             export_mw, flows_mw = mw + decision.moved_mw[outcome] + move.imbalance_mw, move.flows_mw
         yield TrialStep(
             start=inputs.starts[0] + timedelta(hours=policy.hours * number),

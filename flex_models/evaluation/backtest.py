@@ -76,8 +76,8 @@ def _replay(
         strategy_for(DayInputs(with_strategy(site, strategy), known[gate], start)) for gate in GATES
     )
     tender = morning.tender()
-    orders = noon.orders(infer_awards(tender.bids, noon.inputs))
-    plan = afternoon.plan(infer_awards(tender.bids, afternoon.inputs), orders)
+    orders = noon.orders(infer_awards(tender.bids, noon.inputs).of_tender(tender))
+    plan = afternoon.plan(infer_awards(tender.bids, afternoon.inputs).of_tender(tender), orders)
     check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     awards = infer_awards(plan.awards.won, outcome.inputs)

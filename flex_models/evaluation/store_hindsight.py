@@ -33,7 +33,8 @@ def plan_in_hindsight(outcome: Outcome) -> Plan:
         fixed = inputs.with_course(best_course(inputs, inputs.day_ahead_prices))
         return plan_with_stores(fixed, hindsight_plan(Outcome(fixed)))
     before_auction = StoreDay(_KnownDay(outcome))
-    awards = infer_awards(store_tender(before_auction).bids, inputs)
+    tender = store_tender(before_auction)
+    awards = infer_awards(tender.bids, inputs).of_tender(tender)
     positions_mw = cleared_positions(inputs, store_orders(before_auction, awards))
     return store_plan(StoreDay(_KnownDay(outcome, positions_mw)), awards, positions_mw)
 

@@ -12,6 +12,7 @@ from flex_models.errors import FlexbidError
 from flex_models.plant.units import GAS, PRODUCTS, Demand, Plant
 
 _POINT_TIME_LIMIT_S = 60
+_ROUNDING_MW = 2e-8  # a tank's flow often leads to the very edge of what the units can do
 _MISS_WEIGHT = 1e3  # so high that the output is missed only where, and only as far as, it must be
 # On a model this small, HiGHS's primal heuristics take twice as long as the proof itself.
 _NO_HEURISTICS = {
@@ -72,8 +73,10 @@ class DispatchModel:
         model.supply_mw = pyo.Param(PRODUCTS, mutable=True, initialize=0.0)
         model.most_miss_mw = pyo.Param(mutable=True, initialize=0.0)
         model.over_mw, model.under_mw = (pyo.Var(bounds=(0, model.most_miss_mw)) for _ in range(2))
-        electricity_mw = model.supply_mw["electricity"] + model.over_mw - model.under_mw
-        add_plant(model, plant, dict(model.supply_mw.items()) | {"electricity": electricity_mw})
+        model.rounding_mw = pyo.Var(PRODUCTS, bounds=(-_ROUNDING_MW, _ROUNDING_MW))
+        supply_mw = {product: model.supply_mw[product] + model.rounding_mw[product] for product in PRODUCTS}
+        supply_mw["electricity"] += model.over_mw - model.under_mw
+        add_plant(model, plant, supply_mw)
         model.cost_mw = pyo.Objective(
             expr=model.gas_mw
             + gas_mwh_per_eur * model.variable_upkeep_eur_per_h

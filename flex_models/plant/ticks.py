@@ -72,7 +72,7 @@ def tick_dispatches(
 
     curve = dispatches(slice(None), 0.0)
     if most_miss_mw:
-        stepless = _takes_up_fractions(plant)
+        stepless = takes_up_fractions(plant)
         ticks = np.flatnonzero(~curve.runs) if stepless else np.arange(len(export_mw))
         near = dispatches(ticks, most_miss_mw)
         # Where a tick can be met exactly, another state must save a whole tick of gas to be worth its imbalance.
@@ -94,7 +94,7 @@ def require_few_ticks(count: int) -> None:
         raise FlexbidError(f"the net export spans {count} ticks, and the limit is {MAX_TICKS}: raise tick_mw")
 
 
-def _takes_up_fractions(plant: Plant) -> bool:
+def takes_up_fractions(plant: Plant) -> bool:
     """Whether it has a unit like an electrode boiler, which turns any small amount of electricity into heat."""
     return any(not unit.has_minimum_load and unit.points[-1][ELECTRICITY] < 0 < unit.points[-1][HEAT] for unit in plant)
 

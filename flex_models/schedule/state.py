@@ -29,6 +29,7 @@ class DayStart:
     under_way: tuple[Running, ...] = ()  # for the day's first periods
     levels: Mapping[str, StoreState] = field(default_factory=dict)  # a store that is not named is half full
     levels_when_open: Mapping[str, StoreState] = field(default_factory=dict)  # after the periods that are under way
+    open_source: str = ""  # where those came from
     promised_levels: Mapping[str, StoreState] = field(default_factory=dict)  # for the day's end, by an earlier plan
     warnings: tuple[str, ...] = ()
 

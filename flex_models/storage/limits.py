@@ -26,4 +26,4 @@ def require_few_rows(lineups: int, pools: Pools) -> None:
 
 def most_states(lineups: int, pools: Pools) -> int:
     """Of the scheduled units in one step. Beyond that they switch less often."""
-    return max(lineups, _STATES_TIMES_LEVELS // _LEAST_LEVELS ** int((pools.most_mwh > 0).sum()))
+    return max(lineups, _STATES_TIMES_LEVELS // _LEAST_LEVELS**pools.kinds)

@@ -212,11 +212,9 @@ class Decision:
 
     @property
     def moved_mw(self) -> tuple[int, int, int]:
-        """By how much each of `moves` leaves the position."""
+        """By how much each outcome of `move` leaves the position."""
         return 0, self.reserve.up, -self.reserve.down
 
-    def moves(self, mw: float) -> tuple[Move, Move, Move]:
-        """At this position: at rest, under the full request up, and under the full request down."""
-        idle, (up_mw, down_mw) = self.curves.move(mw), self.reserve
-        up, down = (self.curves.move(mw + move, requested=True) if move else idle for move in (up_mw, -down_mw))
-        return idle, up, down
+    def move(self, mw: float, outcome: int) -> Move:
+        """At this position: at rest (0), under the full request up (1), or under the full request down (2)."""
+        return self.curves.move(mw + self.moved_mw[outcome], requested=bool(self.moved_mw[outcome]))

@@ -101,6 +101,11 @@ class Pools(NamedTuple):
         return Band(self.least_mwh, self.most_mwh)
 
     @property
+    def kinds(self) -> int:
+        """How many kinds of store the site has."""
+        return int((self.most_mwh > 0).sum())
+
+    @property
     def usable_mwh(self) -> Floats:
         return self.most_mwh - self.least_mwh
 

@@ -13,13 +13,14 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.plant.dispatch import loads_mw, upkeep_weight
-from flex_models.plant.ticks import Connection, require_few_ticks, tick_dispatches
+from flex_models.plant.ticks import Connection, require_few_ticks, takes_up_fractions, tick_dispatches
 from flex_models.plant.units import IDLE, Demand, Plant, Running, Unit, with_running
 from flex_models.storage.period import Outputs
 
 # What stored heat and cold count as within a slice: above nothing, so that none is dumped, and below what it costs to
 # make them for their own sake.
 _GAS_PER_MW_STORED = (0.5, 0.05)
+_FEW_TICKS = 3
 
 
 class Slice(NamedTuple):
@@ -82,7 +83,11 @@ def _row(
     }
     plant = (*tanks.values(), *plant)
     demand = Demand(demand.electricity, demand.heat + heat.most_mw, demand.cooling + cold.most_mw)
-    first_tick, found = tick_dispatches(plant, demand, Connection(ticks_per_mw), gas_mwh_per_eur)
+    # Such a plant meets every tick within its range, and the search for states between ticks takes as long again.
+    on_ticks = takes_up_fractions(plant) and all(unit.must_run for unit in plant if unit.generates)
+    first_tick, found = tick_dispatches(plant, demand, Connection(ticks_per_mw, exact_ticks=on_ticks), gas_mwh_per_eur)
+    if on_ticks and found.runs.sum() < _FEW_TICKS:
+        first_tick, found = tick_dispatches(plant, demand, Connection(ticks_per_mw), gas_mwh_per_eur)
     given_mw, gas_mw = np.zeros((2, len(found.gas_mw))), found.gas_mw
     output_mw = (first_tick + np.arange(len(gas_mw))) / ticks_per_mw + demand.electricity
     for unit, kind in enumerate(tanks if len(gas_mw) else ()):

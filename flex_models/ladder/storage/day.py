@@ -54,7 +54,7 @@ class StoreDay:
     def _handover_band(self) -> Band:
         """Around where day-ahead trading alone would end. A battery that sells aFRR is best left half full."""
         pools, half_mwh = self.pools, self.pools.usable_mwh * HANDOVER_SHARE / 2
-        middle_mwh = self.day_ahead_only.solved[0].levels_mwh[-1].copy()
+        middle_mwh = self.day_ahead_only.walk.end_level_mwh.copy()
         if self.most_mw:
             middle_mwh[BATTERY] = (pools.least_mwh[BATTERY] + pools.most_mwh[BATTERY]) / 2
         quantum_mwh = np.maximum(half_mwh / 2, 1e-9)  # so that a small change of the inputs leaves the band as it is
@@ -123,7 +123,7 @@ class StoreDay:
             chosen, after = [(stage, n) for stage in stages] + chosen, stages[0].values_before(n)
 
         reserves = [*awards[: program.first_open], *(stage.reserves[n] for stage, n in chosen)]
-        schedule = program.schedule(chosen)
+        schedule = program.walk(chosen).schedule
         if schedule and (route := route_along(program, schedule, reserves, end.band)).fails_at is None:
             return route
         for held in (reserves, awards):

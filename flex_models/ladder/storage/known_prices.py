@@ -12,7 +12,7 @@ from flex_models.bidding.reserve_tables import ReserveMw, Room
 from flex_models.errors import FlexbidError
 from flex_models.ladder.day import IntradayProduct
 from flex_models.ladder.storage.policies import policies_along
-from flex_models.ladder.storage.program import Program, Stage, Values
+from flex_models.ladder.storage.program import Program, Stage, Values, Walk
 from flex_models.ladder.storage.routes import Route, drift_mwh, holdable, route_along, safe_route
 from flex_models.ladder.valuation import Market
 from flex_models.schedule.scheduler import STRANDED_EUR
@@ -21,8 +21,8 @@ from flex_models.storage.curves import StoreCurves
 from flex_models.storage.grid import grid_shape, read_at
 from flex_models.storage.policy import Policy
 
-_STATES_TIMES_POINTS = 240
-_POINTS_ALONG_A_SCHEDULE = 130
+_STATES_TIMES_POINTS = {1: 240, 2: 1800, 3: 1000}  # by the kinds of store that the site has
+_POINTS_ALONG_A_SCHEDULE = 300
 _MOST_POINTS_PER_STORE = 33
 _FADES_IN_H = 12
 
@@ -32,9 +32,8 @@ class KnownPrices:
         """`prices` are per period of the day-ahead auction."""
         self.inputs, self._prices, self._curves = inputs, prices, curves
         self.program = Program(inputs, _products(inputs, prices), curves=curves)
-        self.shape = grid_shape(
-            inputs.site.pools, _STATES_TIMES_POINTS / inputs.scheduler.space.size, _MOST_POINTS_PER_STORE
-        )
+        most_points = _STATES_TIMES_POINTS[inputs.site.pools.kinds] / inputs.scheduler.space.size
+        self.shape = grid_shape(inputs.site.pools, most_points, _MOST_POINTS_PER_STORE)
         self._nothing = [ReserveMw()] * len(prices)
 
     @cached_property
@@ -62,8 +61,12 @@ class KnownPrices:
         return self.program.backwards(numbers, [[ReserveMw()]] * len(numbers), self.end_values) if numbers else []
 
     @cached_property
+    def walk(self) -> Walk:
+        return self.program.walk([(stage, 0) for stage in self.stages])
+
+    @cached_property
     def route(self) -> Route:
-        if schedule := self.program.schedule([(stage, 0) for stage in self.stages]):
+        if schedule := self.walk.schedule:
             route = route_along(self.program, schedule, self._nothing, self.end_values.band)
             if route.fails_at is None:
                 return route

@@ -29,6 +29,7 @@ def held_route(day: StoreDay, awards: Awards) -> tuple[Route, tuple[str, ...]]:
     """A route for the awards, cut to what the site can hold; and a plain account of each cut."""
     inputs, program, promised = day.inputs, day.program, promised_awards(day.inputs, awards)
     by_product = [promised[product.period] for product in program.products]
+    program.safe_schedule = awards.safe_schedule
     if inputs.rules.energy_bidding == "with_tender":
         program.fixed_energy_prices = {
             n: (up.energy_price, down.energy_price) for n, (up, down) in enumerate(by_product)
@@ -123,9 +124,15 @@ def _offer(day: StoreDay, product: IntradayProduct, policy: Policy, level_mwh: F
 def _plant_costs(decision: Decision, trades: Trades, requests: Sequence[Request]) -> Costs:
     shares = [1 - sum(request.share for request in requests), *(request.share for request in requests)]
     return Costs.sum_of(
-        move_costs(decision.policy, mw + moved_mw, move, trades.imbalance_price, probability * share)
+        move_costs(
+            decision.policy,
+            mw + decision.moved_mw[outcome],
+            decision.move(mw, outcome),
+            trades.imbalance_price,
+            probability * share,
+        )
         for probability, mw in trades.final_positions
         if probability
-        for share, moved_mw, move in zip(shares, decision.moved_mw, decision.moves(mw), strict=True)
+        for outcome, share in enumerate(shares)
         if share
     )

@@ -13,6 +13,7 @@ from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.ladder.day import IntradayProduct
 from flex_models.ladder.energy_market import EnergyMarket
 from flex_models.ladder.storage.valuation import LevelValues, RequestTerms, Setting, level_values
+from flex_models.plant.units import Running
 from flex_models.schedule.curves import Schedule
 from flex_models.storage.bands import bands_before
 from flex_models.storage.curves import StoreCurves
@@ -30,6 +31,11 @@ class Values(NamedTuple):
 
     def on(self, band: Band, shape: Shape) -> "Values":
         return Values(read(self.eur, self.band, grid_levels(band, shape)), band)
+
+
+class Walk(NamedTuple):
+    schedule: Schedule | None
+    end_level_mwh: Floats
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,7 @@ class Program:
         self.request_step = inputs.request_step or self.curves.ticks_per_mw
         self.first_open = sum(product.period < len(self.scheduler.under_way) for product in products)
         self.fixed_energy_prices: dict[int, tuple[float, float]] = {}  # by product, where the rules allow no better
+        self.safe_schedule: Sequence[Running] = ()  # by product: the tender's
         self._settings: dict[tuple[int, tuple[float, float] | None], Setting] = {}
         self._reserves: dict[tuple[ReserveMw, ...], Reserves] = {}
 
@@ -141,7 +148,7 @@ class Program:
             bands, eur = before, eur_before
         return stages
 
-    def schedule(self, stages: Sequence[tuple[Stage, int]], stressed: bool = False) -> Schedule | None:
+    def walk(self, stages: Sequence[tuple[Stage, int]], stressed: bool = False) -> Walk:
         """Forwards from the start, at the day-ahead prices. Each open product has a stage, and its place in that.
 
         The levels are those that no request leads to. If `stressed`, also those of requests one way throughout.
@@ -150,20 +157,28 @@ class Program:
         start = self.inputs.levels.opening_band
         levels_mwh = [self.inputs.levels.opening_mwh, *[start.high_mwh, start.low_mwh] * stressed]
 
-        def values_of(step: int, state_before: int) -> Floats:
-            first = self.first_of_period[steps[step].start]
-            for number in range(self.first_of_period[steps[step - 1].start], first) if step else ():
+        def go_through(numbers: range, state: int) -> None:
+            for number in numbers:
                 stage, n = stages[number - self.first_open]
-                after = Values(stage.eur_after[state_before, n], nth(stage.after, n))
-                policy = self.policy(number, space.lineup[state_before], stage.reserves[n], nth(stage.before, n), after)
+                after = Values(stage.eur_after[state, n], nth(stage.after, n))
+                policy = self.policy(number, space.lineup[state], stage.reserves[n], nth(stage.before, n), after)
                 for outcome, level_mwh in enumerate(levels_mwh):
                     if decision := policy.decide(level_mwh):
-                        move = decision.moves(decision.best_mw(policy.terms.imbalance_price))[outcome]
+                        move = decision.move(decision.best_mw(policy.terms.imbalance_price), outcome)
                         levels_mwh[outcome] = self.pools.after(level_mwh, move.flows_mw, policy.hours)
-            stage, n = stages[first - self.first_open]
+
+        firsts = [self.first_of_period[step.start] for step in steps]
+
+        def values_of(step: int, state_before: int) -> Floats:
+            go_through(range(firsts[max(step - 1, 0)], firsts[step]), state_before)
+            stage, n = stages[firsts[step] - self.first_open]
             return np.mean([read_at(stage.during.eur[:, n], nth(stage.before, n), mwh) for mwh in levels_mwh], axis=0)
 
-        return self.scheduler.walk(values_of)
+        schedule = self.scheduler.walk(values_of)
+        if schedule and steps:
+            last_state = int((space.lineup == self.curves.lineups.number(schedule[-1])).argmax())
+            go_through(range(firsts[-1 if self.inputs.is_scheduled else 0], len(self.products)), last_state)
+        return Walk(schedule, levels_mwh[0])
 
     def policy(self, number: int, lineup: int, reserve: ReserveMw, before: Band, after: Values) -> Policy:
         """With no request expected, and all of `reserve` taken as awarded. `after` is that of one state."""

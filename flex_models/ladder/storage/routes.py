@@ -54,6 +54,7 @@ def safe_route(
     """
     finders = [_cautious_schedule] * thorough
     finders.insert(len(finders) * cheapest_first, _least_leaning_schedule)
+    finders.insert(1, _tenders_schedule)
     for schedule in filter(None, (find(program, reserves, end) for find in finders)):
         for band in (end.band, program.pools.whole):
             if (route := route_along(program, schedule, reserves, band)).fails_at is None:
@@ -98,6 +99,16 @@ def _least_leaning_schedule(program: Program, reserves: Sequence[ReserveMw], end
     return program.scheduler.required(eur)
 
 
+def _tenders_schedule(program: Program, reserves: Sequence[ReserveMw], end: Values) -> Schedule | None:
+    """Or the nearest to it that the units can follow by now."""
+    if len(program.safe_schedule) != len(program.products) or not program.inputs.is_scheduled:
+        return None
+    differs, lineups = np.ones(program.curves.can_run.shape), program.curves.lineups
+    for product, running in zip(program.products, program.safe_schedule, strict=True):
+        differs[product.period, lineups.number(lineups.in_order(running))] = 0
+    return program.scheduler.best(np.where(program.curves.can_run, differs * _DRIFT_EUR_PER_MWH, np.inf))
+
+
 def _cautious_schedule(program: Program, reserves: Sequence[ReserveMw], end: Values) -> Schedule | None:
     """The cheapest one, when every dead end is given a wide berth."""
     numbers = range(program.first_open, len(program.products))
@@ -105,7 +116,7 @@ def _cautious_schedule(program: Program, reserves: Sequence[ReserveMw], end: Val
         return None
     anywhere = end.on(program.pools.whole, end.eur.shape[1:])
     stages = program.backwards(numbers, [[reserves[n]] for n in numbers], anywhere, _GREAT_CAUTION)
-    return program.schedule([(stage, 0) for stage in stages], stressed=True)
+    return program.walk([(stage, 0) for stage in stages], stressed=True).schedule
 
 
 def _within_power(program: Program, number: int, promised: ReserveMw) -> ReserveMw:

@@ -75,8 +75,9 @@ def level_values(
                 for k in range(shape[4]):
                     battery_mwh = _point(low[BATTERY], high[BATTERY], k, shape[4])
                     _battery_into(cost, requested, with_tanks, setting, lineup, reserves, n, battery_mwh, target)
-                    cost += fee_eur_per_h
-                    requested += fee_eur_per_h
+                    if options.import_fee_eur_per_mwh:
+                        cost += fee_eur_per_h
+                        requested += fee_eur_per_h
                     at = state, n, i, j, k
                     values.eur[at], values.up_eur_per_mwh[at], values.down_eur_per_mwh[at] = _valued(
                         cost, requested, mw, up_mw, down_mw, setting, blended, corners
