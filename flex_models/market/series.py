@@ -9,6 +9,8 @@ import pandas as pd
 from flex_models.arrays import Bools, Floats
 from flex_models.market.calendar import BERLIN, Direction
 
+Renewable = Literal["pv", "wind"]
+
 DAY_AHEAD = "day_ahead_eur_per_mwh"
 INTRADAY = "intraday_eur_per_mwh"
 CAPACITY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mw_h", "negative": "afrr_negative_eur_per_mw_h"}
@@ -17,6 +19,7 @@ GAS = "gas_eur_per_mwh"
 CO2 = "co2_eur_per_t"
 WIND, SOLAR, LOAD = FUNDAMENTALS = ("wind_forecast_mw", "solar_forecast_mw", "load_forecast_mw")
 DEMAND = ("electricity_demand_mw", "heat_demand_mw", "cooling_demand_mw")
+GENERATION: dict[Renewable, str] = {"pv": "site_pv_mw", "wind": "site_wind_mw"}  # before any curtailment
 ACTIVATED: dict[Direction, str] = {"positive": "afrr_positive_activated_mw", "negative": "afrr_negative_activated_mw"}
 WEATHER = {WIND: "weather_wind_share", SOLAR: "weather_radiation_w_per_m2", LOAD: "weather_temperature_c"}
 
@@ -65,7 +68,9 @@ SERIES = {
         Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18), 200),
         Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18), 200),
         Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
-        *(Series(name, "MW", "period", 0, 500, None, 0.02) for name in DEMAND),
+        Series(DEMAND[0], "MW", "period", -500, 500, None, 0.02),  # a net demand may be below zero
+        *(Series(name, "MW", "period", 0, 500, None, 0.02) for name in DEMAND[1:]),
+        *(Series(name, "MW", "period", 0, 500, None) for name in GENERATION.values()),
         *(Series(name, "MW", "period", 0, 10_000, _at(1, 1)) for name in ACTIVATED.values()),
         Series(WEATHER[WIND], "share", "period", 0, 1, _at(-1, 6)),
         Series(WEATHER[SOLAR], "W/m²", "period", 0, 1500, _at(-1, 6)),
