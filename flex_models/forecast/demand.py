@@ -7,7 +7,7 @@ import numpy as np
 from flex_models.arrays import Floats, Ints
 from flex_models.errors import FlexbidError
 from flex_models.forecast.profiles import similar_days_mean
-from flex_models.market.calendar import QUARTER_MINUTES, period_starts, time_label
+from flex_models.forecast.site_series import first_label, unplanned_quarters
 from flex_models.market.history import KnownSeries
 from flex_models.market.holidays import WORKDAY, day_types
 from flex_models.market.series import DEMAND
@@ -42,17 +42,16 @@ def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
     rows, warnings, source = [], [], PLAN
     for name, product in zip(DEMAND, PRODUCTS, strict=True):
         today = known.today(name)
-        missing = np.isnan(today)
+        missing = unplanned_quarters(known, name)
         if np.isnan(known.values[name]).all():
             if product == "electricity" or output_range_mw(plant, product) != (0.0, 0.0):
                 raise FlexbidError(f"{name}: nothing is stored; import it, as zeros if the site has no such demand")
             today = np.zeros(len(slots))
         elif missing.any():
-            _refuse_holes(name, missing, known)
             today = np.where(missing, similar_days_mean(known.by_day(name), types, half_life_days=2)[-1, slots], today)
             if np.isnan(today).any():
                 raise FlexbidError(
-                    f"{name}: {_first(np.isnan(today), known)} is missing, with no history to forecast it"
+                    f"{name}: {first_label(np.isnan(today), known)} is missing, with no history to forecast it"
                 )
             source = FORECAST
             warnings.append(f"{name}: {missing.sum() / 4:g} h have no plan, and use {FORECAST}")
@@ -68,14 +67,3 @@ def example_demand_mw(day_of_year: Ints, hour: Ints, day_type: Ints) -> Floats:
     heat = 4.2 + 1.9 * winter + 0.9 * shift
     cooling = 2.9 - 1.2 * winter + 1.0 * shift
     return np.array([electricity, heat, cooling]).round(2)
-
-
-def _refuse_holes(name: str, missing: np.ndarray, known: KnownSeries) -> None:
-    """A plan may end within the day, but a hole in it is a mistake that a forecast would hide."""
-    holes = missing & np.logical_or.accumulate(~missing) & np.logical_or.accumulate(~missing[::-1])[::-1]
-    if holes.any():
-        raise FlexbidError(f"{name} has a gap of {holes.sum() / 4:g} h from {_first(holes, known)}: import the values")
-
-
-def _first(quarters: np.ndarray, known: KnownSeries) -> str:
-    return time_label(period_starts(known.grid.day, QUARTER_MINUTES)[int(quarters.argmax())])
