@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.forecast.distribution import WEIGHTS, Distribution
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
 
 _BELOW_EUR = np.linspace(0.05, 0, len(WEIGHTS))  # a bid must lie strictly below the price, so leave it room

@@ -14,10 +14,10 @@ from benchmarks.measure import filled_home, require_shared
 from flex_dagster.home import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import PARTS
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.evaluation.backtest import backtest_days
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.ladder import strategy
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.calendar import days_between
 from flex_models.market.history import History
 from flex_models.paper.strategy import PaperStrategy

@@ -44,7 +44,7 @@ def pypsa_day(inputs):
 
     network, operations = pypsa.Network(), inputs.operations[0]
     network.set_snapshots(range(len(operations)))
-    network.snapshot_weightings[:] = inputs.period_hours
+    network.snapshot_weightings = network.snapshot_weightings * inputs.period_hours
     network.add("Bus", ["gas", "electricity", "heat", "cooling"])
     for product in ("electricity", "heat", "cooling"):
         network.add("Load", product, bus=product, p_set=[getattr(each.demand, product) for each in operations])

@@ -20,9 +20,14 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
+from flex_models.plant.units import GAS
 from flex_models.strategies import strategy_for, with_strategy
 
 _LEAST_FREE_MB, _COMFORTABLE_FREE_MB = 50, 1000
+_HEATING_VALUE = (
+    "Gas is sold by its gross heating value, but efficiencies are given on the net one, so fuel is reckoned about a "
+    "tenth too cheap. Set heating_value_ratio = 1.108 under [fuel], or 1 if your figures allow for that"
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,8 @@ def examine(home: Home) -> Iterator[Finding]:
         return
     units = f"{len(site.plant)} units, {sum(bool(unit.switching) for unit in site.plant)} of them scheduled"
     yield Finding("Site file", "ok", f"{units}; {site.bidding.strategy} strategy")
+    if site.fuel.heating_value_ratio is None and any(point[GAS] for unit in site.plant for point in unit.points):
+        yield Finding("Gas price", "warning", _HEATING_VALUE)
     checks: dict[str, Callable[[Home, SiteFile], Iterator[Finding]]] = {
         "Disk": _disk,
         "Store": _store,

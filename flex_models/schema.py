@@ -1,13 +1,13 @@
 """The base of everything that is read from a user's file or stored as a document."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from flex_models.errors import FlexbidError
 
-_MOST_MISTAKES_SHOWN = 5
+_MOST_MISTAKES_SHOWN = 50
 
 
 class Model(BaseModel):
@@ -15,20 +15,44 @@ class Model(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @classmethod
+    def mistakes_across(cls, keys: Mapping[str, Any]) -> Iterable[str]:
+        """Those that lie between the parts. Pydantic would look for them only once each part is right."""
+        return ()
+
 
 M = TypeVar("M", bound=Model)
 
 
 def validate(model: type[M], content: Any, file_name: str) -> M:
-    """Build `model` from a parsed file, or raise one error that names the place of each mistake."""
+    """Build `model` from a parsed file, or raise one error that names the place of each mistake, one to a line."""
     try:
         built = model.model_validate(content)
     except ValidationError as error:
-        mistakes = [_describe(mistake, content) for mistake in error.errors()[:_MOST_MISTAKES_SHOWN]]
-        raise FlexbidError(f"{file_name}: " + "; ".join(mistakes)) from None
-    for path in _truths_taken_as_numbers(content, built):
-        raise FlexbidError(f"{file_name}: {_place(path, content)}: a number is needed, not true or false")
+        mistakes = [
+            line for mistake in error.errors() if not _is_a_result(mistake) for line in _describe(mistake, content)
+        ]
+        raise _refusal(
+            file_name, [*mistakes, *(model.mistakes_across(content) if isinstance(content, dict) else ())]
+        ) from None
+    if paths := list(_truths_taken_as_numbers(content, built)):
+        raise _refusal(file_name, [f"{_place(path, content)}: a number is needed, not true or false" for path in paths])
     return built
+
+
+def _is_a_result(mistake: Mapping[str, Any]) -> bool:
+    """A list counts as too short once its faulty items have been taken out."""
+    return mistake["type"] == "too_short" and len(mistake["input"]) >= mistake["ctx"]["min_length"]
+
+
+def _refusal(file_name: str, given: Iterable[str]) -> FlexbidError:
+    mistakes = list(dict.fromkeys(given))
+    if len(mistakes) == 1:
+        return FlexbidError(f"{file_name}: {mistakes[0]}")
+    more = [f"and {len(mistakes) - _MOST_MISTAKES_SHOWN} more"] * (len(mistakes) > _MOST_MISTAKES_SHOWN)
+    return FlexbidError(
+        "\n  ".join([f"{file_name} has {len(mistakes)} mistakes:", *mistakes[:_MOST_MISTAKES_SHOWN], *more])
+    )
 
 
 def _truths_taken_as_numbers(
@@ -45,14 +69,14 @@ def _truths_taken_as_numbers(
             yield from _truths_taken_as_numbers(value, item, (*path, number))
 
 
-def _describe(mistake: Mapping[str, Any], content: Any) -> str:
+def _describe(mistake: Mapping[str, Any], content: Any) -> list[str]:
     cause = {"extra_forbidden": "unknown key", "missing": "is missing"}.get(mistake["type"])
     if cause is None:
         cause = mistake["msg"].removeprefix("Value error, ")
         if isinstance(mistake["input"], str | int | float):
             cause += f" (found {mistake['input']!r:.60})"
     place = _place(mistake["loc"], content)
-    return f"{place}: {cause}" if place else cause
+    return [f"{place}: {line}" if place else line for line in cause.splitlines()]
 
 
 def _place(path: tuple[int | str, ...], content: Any) -> str:

@@ -55,7 +55,7 @@ def _add_period(block, operation, price, tick_mw, stores):
     block.imported = pyo.Constraint(expr=block.import_mw >= -export_mw)
     block.eur_per_h = pyo.Expression(
         expr=block.gas_mw * operation.gas_eur_per_mwh
-        + block.variable_upkeep_eur_per_h
+        + block.variable_eur_per_h
         + block.import_mw * operation.import_fee_eur_per_mwh
         + (block.over_mw + block.under_mw) * IMBALANCE_PENALTY_EUR_PER_MWH
         - price * export_mw

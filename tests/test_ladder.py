@@ -12,13 +12,14 @@ from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Order
 from flex_models.bidding.blend import blend, curve_of
 from flex_models.bidding.hull import auction_curve, best_stretch, price_steps
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
 from flex_models.ladder.capacity_bids import PriceGrid, _best_rungs, best_ladders
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.ladder.valuation import Market, PlantCurves, reserve_values
+from flex_models.market.aggregator import Aggregator
 from flex_models.market.rules import GATES, market_rules
 from flex_models.market.series import CAPACITY, DAY_AHEAD, DEMAND, SERIES
 from tests.homes import DAY, ENGINE_SITE, SMALL_SITE, day_inputs, market, on, site
@@ -103,7 +104,7 @@ def test_a_ladder_by_hand():
     # The first MW up is free to hold and the second costs 9. The plant cannot hold any MW down beside 2 MW up.
     held_eur = np.array([[0, 0, 0], [0, 0, np.inf], [9, np.inf, np.inf]])
     grids = PriceGrid(np.array([10.0, 20]), np.array([0.9, 0.4])), PriceGrid(np.ones(1), np.array([0.5]))
-    ladders = best_ladders(held_eur, grids, 1.0, RULES)
+    ladders = best_ladders(held_eur, grids, 1.0, RULES, Aggregator())
     assert ladders.rungs == ([(1, 10, 0.9), (1, 20, 0.4)], [])
     assert ladders.expected_eur == pytest.approx(-(0.9 * 10 + 0.4 * (20 - 9)))
 

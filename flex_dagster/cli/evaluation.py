@@ -42,7 +42,8 @@ def backtest(
         show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
         return
     costs = summary.savings_table(), summary.parts_table(), summary.starts_table(), summary.cycles_table()
-    for table in (*costs, summary.scores_table(), summary.left_out_table()):
+    peaks = [summary.peaks_table()] * bool(summary.site.grid.demand_charge_eur_per_kw)
+    for table in (*costs, *peaks, summary.scores_table(), summary.left_out_table()):
         if table.rows:
             show(table)
     say()

@@ -4,13 +4,16 @@ from importlib.resources import files
 from string import Template
 from typing import Literal, NamedTuple
 
-ExampleName = Literal["engines", "one-engine", "paper"]
+ExampleName = Literal["engines", "one-engine", "small-site", "paper"]
 
 
 class Example(NamedTuple):
     description: str
     units: tuple[str, ...]  # the files beside this one that hold them
     follows_partial_requests: bool = True
+    heating_value_ratio: float = 1.108
+    demand_charge_eur_per_kw: float = 0
+    aggregator_share: float = 0
 
 
 EXAMPLES: dict[ExampleName, Example] = {
@@ -19,10 +22,17 @@ EXAMPLES: dict[ExampleName, Example] = {
         ("real_engines", "boilers_and_chillers"),
     ),
     "one-engine": Example("one CHP engine and one boiler.", ("engine_and_boiler",)),
+    "small-site": Example(
+        "two engines, a boiler, a heat pump, PV and a tank, with a CHP surcharge and a demand charge.",
+        ("small_site",),
+        demand_charge_eur_per_kw=100,
+        aggregator_share=0.25,
+    ),
     "paper": Example(
         "the paper's idealised plant, whose engines start at any time and for nothing.",
         ("free_engines", "boilers_and_chillers"),
         follows_partial_requests=False,
+        heating_value_ratio=1,
     ),
 }
 
@@ -33,5 +43,11 @@ def example_site(name: ExampleName = "engines") -> str:
     settings, *units = (
         files(__name__).joinpath(f"{part}.toml").read_text(encoding="utf-8") for part in ("settings", *example.units)
     )
-    partial = "true " if example.follows_partial_requests else "false"
-    return "\n".join([Template(settings).substitute(description=example.description, partial=partial), *units])
+    filled = Template(settings).substitute(
+        description=example.description,
+        partial="true " if example.follows_partial_requests else "false",
+        ratio=f"{example.heating_value_ratio:<5g}",
+        demand_charge=f"{example.demand_charge_eur_per_kw:<3g}",
+        share=f"{example.aggregator_share:<4g}",
+    )
+    return "\n".join([filled, *units])

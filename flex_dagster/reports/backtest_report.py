@@ -6,13 +6,15 @@ import plotly.graph_objects as go
 from flex_dagster.reports.backtest_summary import Summary, binned, percent
 from flex_dagster.reports.plots import BLUE, GREEN, GREY, ORANGE, SKY, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
+from flex_dagster.store.backtests import PARTS
 from flex_models.evaluation.contenders import BASELINE
 
 _COLOUR = {"ladder": BLUE, "paper": ORANGE, "paper-balancing": GREEN, "paper-intraday": SKY, "hindsight": GREY}
 _MARKETS = {
-    "Plant and energy trading": ["fuel", "fees", "day_ahead", "intraday", "start_costs", "upkeep", "wear"],
+    "Plant and energy trading": [part for part in PARTS if not part.startswith(("afrr", "aggregator"))],
     "aFRR capacity": ["afrr_capacity"],
     "aFRR energy": ["afrr_energy"],
+    "Aggregator": ["aggregator"],
 }
 _TIES = "Modelled: before 2020-11-03, a capacity bid of zero is taken to win where the marginal price was zero"
 _WORST_DAYS = 5
@@ -30,6 +32,7 @@ def backtest_report(summary: Summary) -> str:
         summary.parts_table(),
         *[summary.starts_table()] * bool(summary.scheduled_units),
         *[summary.cycles_table()] * bool(summary.site.stores),
+        summary.peaks_table(),
         _calibration("Capacity bids: predicted and real acceptance", binned(backtest.acceptance(), tenths), "bids"),
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
         summary.acceptance_table(),
@@ -83,7 +86,8 @@ def _by_market(summary: Summary) -> Plot:
     figure, totals = go.Figure(layout={"barmode": "relative", "yaxis_title": "EUR"}), summary.totals
     for market, parts in _MARKETS.items():
         savings = [round(sum(totals[BASELINE][p] - totals[name][p] for p in parts)) for name in summary.contenders]
-        figure.add_bar(x=summary.contenders, y=savings, name=market)
+        if any(savings):
+            figure.add_bar(x=summary.contenders, y=savings, name=market)
     note = "The first part holds intraday gains, less the cost of keeping room for aFRR and of delivering it."
     return Plot("Saving by market", figure, note, half_width=True)
 

@@ -53,6 +53,7 @@ class Summary:
     def totals(self) -> dict[str, dict[str, Any]]:
         totals, hours = {}, self.backtest.running_hours()
         given_mwh = self.backtest.discharged_mwh() if self.site.stores else {}
+        peaks_mw = self.backtest.peak_import_mw()
         for name in self.backtest.strategies:
             days = self.of(name)
             saving, baseline = days["saving"].to_numpy(), days["baseline"].to_numpy()
@@ -65,6 +66,8 @@ class Summary:
                     store.name: given_mwh.get((name, store.name), 0.0) / store.efficiencies[1] / store.usable_mwh
                     for store in self.site.stores
                 },
+                "peak_import_mw": peaks_mw[name],
+                "demand_charge_per_year": peaks_mw[name] * 1000 * self.site.grid.demand_charge_eur_per_kw,
                 "saving": saving.sum(),
                 "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
                 "saving_share_interval": share_interval(saving, baseline),
@@ -162,6 +165,19 @@ class Summary:
         ]
         note = "A cycle takes a store's whole usable size out of it once. In brackets: per day."
         return Table("Cycles", ("Strategy", *(store.name for store in self.site.stores)), rows, note)
+
+    def peaks_table(self) -> Table:
+        rate, peak_mw = self.site.grid.demand_charge_eur_per_kw, self.site.grid.peak_import_mw
+        rows = [
+            (name, f"{total['peak_import_mw']:.2f}", *[eur(total["demand_charge_per_year"])] * bool(rate))
+            for name, total in self.totals.items()
+        ]
+        note = "The highest mean of a traded period, requests included."
+        if rate:
+            note += f" The charge is {rate:g} EUR/kW, if that were the year's peak. It is no part of the costs above."
+        if peak_mw is not None:
+            note += f" The site file has the year's peak at {peak_mw:g} MW."
+        return Table("Peak import", ("Strategy", "MW", *["Demand charge, EUR a year"] * bool(rate)), rows, note)
 
     def scores_table(self) -> Table:
         def relative(ours: float, naive: float) -> str:

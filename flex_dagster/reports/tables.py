@@ -21,6 +21,9 @@ COST_PARTS = {
     "start_costs": "Starts",
     "upkeep": "Upkeep",
     "wear": "Wear",
+    "fuel_surcharge": "Fuel surcharge",
+    "bonus": "CHP bonus",
+    "aggregator": "Aggregator",
 }
 _STEERED = " These triggers hold at the stores' planned levels: during the day, take them from `flexbid now`."
 

@@ -15,13 +15,13 @@ from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import with_dispatch
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.bidding.reruns import carried_over
 from flex_models.bidding.strategy import Strategy
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.ledger import Settlement
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.storage.fixed_flows import expected_course
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage

@@ -123,6 +123,14 @@ class Backtest:
             FROM backtest_ledger, json_each(stores) use WHERE {_COMPARABLE} GROUP BY strategy, store""")
         return {(row.strategy, row.store): row.mwh for row in given.itertuples()}
 
+    def peak_import_mw(self) -> dict[str, float]:
+        """By strategy."""
+        requested_mw = "positive_mw * positive_requested_share - negative_mw * negative_requested_share"
+        peaks = self._query(f"""
+            SELECT strategy, round(greatest(-min(final_mw + imbalance_mw + {requested_mw}), 0), 6) AS mw
+            FROM backtest_ledger WHERE {_COMPARABLE} GROUP BY strategy""")
+        return dict(zip(peaks["strategy"], peaks["mw"].tolist(), strict=True))
+
     def acceptance(self) -> pd.DataFrame:
         """Each capacity bid's predicted chance, and whether it won."""
         return self._query(f"""

@@ -87,6 +87,12 @@ MIGRATIONS = [
     ALTER TABLE backtest_ledger ADD COLUMN wear_eur DOUBLE DEFAULT 0;
     ALTER TABLE backtest_ledger ADD COLUMN expected_wear_eur DOUBLE;
     ALTER TABLE backtest_ledger ADD COLUMN stores JSON DEFAULT '{}';     -- per store: MWh in, MWh out, and the level
+    ALTER TABLE backtest_ledger ADD COLUMN fuel_surcharge_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN bonus_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN aggregator_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_fuel_surcharge_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_bonus_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_aggregator_eur DOUBLE;
     CREATE TABLE plant_reports (        -- only ever added to
         measured_at TIMESTAMPTZ NOT NULL,
         stored_at TIMESTAMPTZ NOT NULL,

@@ -63,4 +63,6 @@ def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> 
 
 
 def capacity_revenue_eur(inputs: DayInputs, awards: Awards) -> float:
-    return sum(bid.mw * bid.capacity_price * len(inputs.blocks[bid.block]) * inputs.period_hours for bid in awards.won)
+    """What the aggregator leaves of it."""
+    left, hours = inputs.site.aggregator.of_capacity, inputs.period_hours
+    return sum(bid.mw * left(bid.capacity_price) * len(inputs.blocks[bid.block]) * hours for bid in awards.won)

@@ -181,6 +181,9 @@ class Costs(Model):
     start_costs: float = 0.0
     upkeep: float = 0.0
     wear: float = 0.0  # of the stores
+    fuel_surcharge: float = 0.0  # of single units
+    bonus: float = 0.0  # the CHP surcharge
+    aggregator: float = 0.0
 
     @property
     def total(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from flex_models.bidding.bids import Awards, Costs
+from flex_models.market.aggregator import Aggregator
 from flex_models.market.calendar import block_number
 from flex_models.plant.curves import CostCurves
 from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
@@ -26,6 +27,7 @@ class Trades:
     intraday_eur_per_h: float
     final_positions: Sequence[tuple[float, float]]  # pairs of a probability and MW
     imbalance_price: float
+    aggregator: Aggregator
 
 
 def period_costs(
@@ -39,7 +41,7 @@ def period_costs(
     starts_eur: float,
 ) -> Costs:
     """`start` and `hours` may be a part of the period. `starts_eur` is for the starts that the schedule makes in it."""
-    fuel = fees = upkeep = request_starts = 0.0  # EUR/h
+    fuel = fees = upkeep = surcharge = bonus = request_starts = 0.0  # EUR/h
     idle = Request(0.0, 1 - sum(request.share for request in requests), 0.0)
     for probability, mw in trades.final_positions:
         for request in (idle, *requests):
@@ -49,6 +51,9 @@ def period_costs(
                 fuel += share * used.fuel_eur_per_h[at]
                 fees += share * (used.fee_eur_per_h[at] - trades.imbalance_price * used.imbalance_mw[at])
                 upkeep += share * used.upkeep_eur_per_h[at]
+                if used.levies is not None:
+                    surcharge += share * used.surcharge_eur_per_h[at]
+                    bonus -= share * used.bonus_eur_per_h[at]
                 if request.mw and curves.switched:
                     request_starts += share * curves.switched.start_eur_per_h[at]
     plant = {
@@ -56,18 +61,26 @@ def period_costs(
         "fees": fees * hours,
         "start_costs": starts_eur + request_starts * hours,
         "upkeep": upkeep * hours,
+        "fuel_surcharge": surcharge * hours,
+        "bonus": bonus * hours,
         "wear": curves.operations[period].wear_eur_per_h * hours,
     }
     return market_costs(start, hours, trades, awards, requests).model_copy(update=plant)
 
 
 def market_costs(start: datetime, hours: float, trades: Trades, awards: Awards, requests: Sequence[Request]) -> Costs:
-    block = block_number(start)
+    block, aggregator = block_number(start), trades.aggregator
+    won = [bid for bid in awards.won if bid.block == block]
+    capacity_eur_per_h = sum(bid.mw * bid.capacity_price for bid in won)
+    energy_eur_per_h = sum(abs(request.mw) * request.revenue_eur_per_mw_h for request in requests)
+    left_eur_per_h = sum(bid.mw * aggregator.of_capacity(bid.capacity_price) for bid in won)
+    left_eur_per_h += aggregator.of_energy(energy_eur_per_h)
     return Costs(
         day_ahead=trades.day_ahead_eur_per_h * hours,
         intraday=trades.intraday_eur_per_h * hours,
-        afrr_capacity=-sum(bid.mw * bid.capacity_price for bid in awards.won if bid.block == block) * hours,
-        afrr_energy=-sum(abs(request.mw) * request.revenue_eur_per_mw_h for request in requests) * hours,
+        afrr_capacity=-capacity_eur_per_h * hours,
+        afrr_energy=-energy_eur_per_h * hours,
+        aggregator=(capacity_eur_per_h + energy_eur_per_h - left_eur_per_h + aggregator.fee_eur_per_h) * hours,
     )
 
 
@@ -80,6 +93,8 @@ def move_costs(policy: Policy, mw: float, move: Move, imbalance_price: float, sh
         fees=(terms.import_fee_eur_per_mwh * max(-mw - imbalance_mw, 0) + imbalance_eur_per_h) * hours,
         upkeep=move.upkeep_eur_per_h * hours,
         wear=policy.pools.wear_eur_per_h(move.flows_mw) * hours,
+        fuel_surcharge=move.surcharge_eur_per_h * hours,
+        bonus=0.0 - move.bonus_eur_per_h * (not terms.bonus_lapses) * hours,
     )
 
 

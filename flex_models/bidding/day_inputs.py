@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.example_demand import within_reach
-from flex_models.bidding.plant_day import cycling_warnings, day_operations
+from flex_models.bidding.day_operations import day_operations
+from flex_models.bidding.plant_day import cycling_warnings, day_lineups
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.errors import FlexbidError, NotPublishedError
-from flex_models.forecast.demand import EXAMPLE, DayDemand, day_demand
+from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, KnownSeries, mean_over
@@ -84,7 +85,7 @@ class DayInputs:
 
     @cached_property
     def fuel_eur_per_mwh(self) -> float:
-        """From the newest gas and CO2 prices that are known."""
+        """Per MWh burnt, from the newest gas and CO2 prices that are known."""
         fuel = self.site.fuel
         gas = fuel.gas_price_eur_per_mwh
         if gas is None:
@@ -96,7 +97,8 @@ class DayInputs:
             f"gas at {gas:g} EUR/MWh ({'hub' if fuel.gas_price_eur_per_mwh is None else 'site file'}), "
             f"CO2 at {co2:g} EUR/t ({'market' if has_co2 else 'site file'})"
         )
-        return gas + fuel.co2_t_per_mwh * co2 + fuel.surcharge_eur_per_mwh
+        ratio = fuel.bought_per_burnt
+        return gas * ratio + fuel.co2_t_per_mwh * co2 + fuel.surcharge_eur_per_mwh * ratio
 
     @property
     def is_scheduled(self) -> bool:
@@ -106,10 +108,14 @@ class DayInputs:
     @cached_property
     def operations(self) -> tuple[list[Operation], Lineups]:
         """What the plant faces in each period before any store, and its lineups."""
-        demand_mw = self.per_period(self.demand.mw)
-        if self.demand.source == EXAMPLE:
-            demand_mw = within_reach(self.site, self.starts, demand_mw)
-        return day_operations(self.site, self.starts, demand_mw, self.fuel_eur_per_mwh)
+        operations = day_operations(self)
+        return operations, day_lineups(self.site, self.starts, operations)
+
+    @cached_property
+    def expected_prices(self) -> Floats:
+        """Per period: the day-ahead auction's result, or until it is known, the forecast's median."""
+        prices = self.per_period(self.known.today(DAY_AHEAD))
+        return self.per_period(PriceForecasts(self).day_ahead.quantile(0.5)) if np.isnan(prices).any() else prices
 
     @cached_property
     def curves(self) -> LineupCurves:

@@ -59,15 +59,36 @@ def price_steps(
     return low_mw, tuple(steps.items())
 
 
-def auction_curve(cost: Floats, mw: Floats, most_steps: int, rules: Rules) -> Steps:
-    """The day-ahead bid curve. A step needs two points one tick apart, and the curve must reach both price limits."""
+def auction_curve(
+    cost: Floats, mw: Floats, most_steps: int, rules: Rules, bonus_eur_per_h: Floats | None = None
+) -> Steps:
+    """The day-ahead bid curve. A step needs two points one tick apart, and the curve must reach both price limits.
+
+    `cost` is before the bonus, which is earned only at a price above zero: there the curve may jump.
+    """
     tick, limits = rules.day_ahead_price_tick, (rules.day_ahead_min_price, rules.day_ahead_max_price)
-    position, steps = price_steps(cost, mw, min(most_steps, rules.day_ahead_max_points // 2 - 1), tick, limits)
+    most_steps = min(most_steps, rules.day_ahead_max_points // 2 - 1)
+    if bonus_eur_per_h is None or not bonus_eur_per_h.any():
+        position, steps = price_steps(cost, mw, most_steps, tick, limits)
+    else:
+        position, below = price_steps(cost, mw, most_steps, tick, (limits[0], 0.0))
+        at_zero_mw, above = price_steps(cost - bonus_eur_per_h, mw, max(most_steps - 1, 1), tick, (0.0, limits[1]))
+        position, steps = _rising(position, {**dict(below), 0.0: at_zero_mw, **dict(above)}, most_steps)
     points = {limits[0]: position}
     for price, higher in steps:
         points[price], position = position, higher
         points[round(price + tick, 6)] = position
     return tuple((points | {limits[1]: position}).items())
+
+
+def _rising(low_mw: float, by_price: dict[float, float], most_steps: int) -> tuple[float, Steps]:
+    """Only the steps that lead higher. Of too many, those at the lowest prices go, as such prices are rare."""
+    steps = [(-np.inf, low_mw)]
+    for price, mw in by_price.items():
+        if mw > steps[-1][1]:
+            steps.append((price, mw))
+    (_, low_mw), *kept = steps[-most_steps - 1 :]
+    return low_mw, tuple(kept)
 
 
 def best_stretch(cost: Floats, mw: Floats, prices: Floats, weights: Floats) -> Floats:

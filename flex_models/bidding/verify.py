@@ -14,6 +14,7 @@ from flex_models.errors import FlexbidError
 from flex_models.plant.curves import CostCurves
 from flex_models.plant.dispatch import cheapest, upkeep_weight
 from flex_models.plant.dispatch_model import DispatchModel, Solved
+from flex_models.plant.levies import OUTPUT_BONUS, SURCHARGE
 from flex_models.plant.ticks import Connection
 from flex_models.plant.units import Demand, Plant, Running, with_running
 from flex_models.storage.course import Course, levels_along
@@ -201,7 +202,7 @@ def _pyomo_cost_eur_per_h(
     mw: float,
     requested: bool,
 ) -> tuple[float, float]:
-    """Fuel and upkeep by Pyomo, and as the curves state them. Pyomo's are infinite if the promise breaks a rule."""
+    """The units' costs by Pyomo, and as the curves state them. Pyomo's are infinite if the promise breaks a rule."""
     operation, running = curves.operations[period], curves.running[period]
     if curves.cost_eur_per_h(period, mw, requested) == np.inf:
         return np.inf, np.inf
@@ -219,9 +220,11 @@ def _pyomo_cost_eur_per_h(
     supply = operation.demand._replace(electricity=round(operation.demand.electricity + export_mw, 10))
     solved = solve(plant, upkeep_weight(plant, operation.gas_eur_per_mwh), supply)
     stated = float(curves.fuel_eur_per_h[at] + curves.upkeep_eur_per_h[at])
+    if curves.levies is not None:  # a bonus on feed-in has no part in the dispatch
+        stated += curves.levies[at][SURCHARGE] - curves.levies[at][OUTPUT_BONUS] * (not operation.bonus_lapses)
     if not within_rules or solved.gas_mw == np.inf:
         return np.inf, stated
-    upkeep = solved.variable_upkeep_eur_per_h + sum(unit.fixed_upkeep_eur_per_h for unit in plant)
+    upkeep = solved.variable_eur_per_h + sum(unit.fixed_upkeep_eur_per_h for unit in plant)
     return solved.gas_mw * operation.gas_eur_per_mwh + upkeep, stated
 
 

@@ -56,6 +56,7 @@ def settled_trades(period: PlannedPeriod, final_mw: float, outcome: Outcome) -> 
         intraday_eur_per_h=-index * sold_mw + inputs.site.terms.intraday_spread_eur_per_mwh * abs(sold_mw),
         final_positions=[(1, final_mw)],
         imbalance_price=float(outcome.last_prices(quarters).mean()),
+        aggregator=inputs.site.aggregator,
     )
 
 

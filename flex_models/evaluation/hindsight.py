@@ -96,7 +96,8 @@ def _capacity_eur(outcome: Outcome, block: int) -> Floats:
     for direction in DIRECTIONS:
         price = capacity_price(outcome, Product(direction, block))
         can_win = (mw >= inputs.rules.min_bid_mw) & (price >= 0)
-        eur.append(np.where(can_win, -mw * price * hours, np.where(mw == 0, 0, np.inf)))
+        left_eur = mw * inputs.site.aggregator.of_capacity(price) * hours
+        eur.append(np.where(can_win, -left_eur, np.where(mw == 0, 0, np.inf)))
     return np.add.outer(*eur)
 
 
@@ -126,6 +127,7 @@ def _energy_choice(outcome: Outcome, known: dict[int, KnownCosts]) -> tuple[Floa
         prices = np.array([limit, *just_below])
         requested = marginal > prices[:, None]  # [price, quarter hour]
         paid = np.where(requested, marginal if inputs.rules.energy_payment == "as_cleared" else prices[:, None], 0)
+        paid = inputs.site.aggregator.of_energy(paid)
         mwh = mw * inputs.site.terms.activation_share * QUARTER_MINUTES / 60
         with np.errstate(invalid="ignore"):
             extra_eur = np.nan_to_num(by_request[:, request] - idle)

@@ -18,6 +18,7 @@ _LATER_COLUMNS = (
     "wear_eur",
     "expected_wear_eur",
     "stores",
+    *(f"{kind}{part}_eur" for kind in ("", "expected_") for part in ("fuel_surcharge", "bonus", "aggregator")),
 )
 
 

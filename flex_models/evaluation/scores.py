@@ -7,8 +7,8 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.forecast.distribution import Distribution
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.market.calendar import DIRECTIONS
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, NO_REQUEST
 

@@ -15,10 +15,12 @@ from flex_models.evaluation.ledger import LedgerRow
 from flex_models.evaluation.outcome import Outcome
 from flex_models.market.calendar import clock_label
 from flex_models.plant.dispatch import cheapest, upkeep_weight
+from flex_models.plant.levies import SURCHARGE, bonus_eur_per_h
 from flex_models.plant.units import with_running
 from flex_models.schedule.state import running_in, start_costs_eur
 from flex_models.storage.course import with_flows
 from flex_models.storage.policy import Move
+from flex_models.storage.stores import BATTERY
 
 
 def steered_ledger(plan: Plan, awards: Awards, outcome: Outcome) -> Iterator[LedgerRow]:
@@ -95,4 +97,9 @@ def _at_real_demand(inputs: DayInputs, period: PlannedPeriod, mw: float, move: M
     if not found.runs[0]:
         inputs.warn("The demand or the plant changed after the plan: some positions are costed as they were planned")
         return move
-    return move._replace(gas_mw=float(found.gas_mw[0]), upkeep_eur_per_h=float(found.upkeep_eur_per_h[0]))
+    return move._replace(
+        gas_mw=float(found.gas_mw[0]),
+        upkeep_eur_per_h=float(found.upkeep_eur_per_h[0]),
+        surcharge_eur_per_h=float(found.levies[0, SURCHARGE]),
+        bonus_eur_per_h=float(bonus_eur_per_h(found.levies[0], mw + move.imbalance_mw + move.flows_mw[BATTERY])),
+    )

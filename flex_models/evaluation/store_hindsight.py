@@ -8,13 +8,13 @@ from flex_models.arrays import Floats
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Plan
 from flex_models.bidding.plan import cleared_positions
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.evaluation.hindsight import capacity_price, hindsight_plan
 from flex_models.evaluation.outcome import Outcome
 from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.ladder.capacity_bids import NO_PRICES, PriceGrid
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.energy_market import EnergyMarket
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.storage.day import StoreDay
 from flex_models.ladder.storage.fixed_flows import plan_with_stores
 from flex_models.ladder.storage.known_prices import best_course
@@ -62,8 +62,7 @@ class _KnownDay(LadderDay):
             known = Distribution(_certain(np.where(exists, prices, 0.0)), exists.astype(float))
             return known if expected and self.expects_requests else None
 
-        rules, share = self.inputs.rules, self.inputs.site.terms.activation_share
-        return [EnergyMarket(forecast(self._outcome.energy[side]), rules, share) for side in DIRECTIONS]
+        return [self.energy_market(forecast(self._outcome.energy[side])) for side in DIRECTIONS]
 
     def price_grids(self, block: int) -> tuple[PriceGrid, PriceGrid]:
         prices = [capacity_price(self._outcome, Product(side, block)) if self.most_mw else -1 for side in DIRECTIONS]

@@ -65,7 +65,7 @@ def run_study(site: Site, history: History, last_day: date, mondays: Sequence[da
     year.warn(*[WITHOUT_STATE] * has_state)
     year.check_inputs()
     mondays = mondays or typical_weeks(year.known)
-    bare_fuel = site.fuel.model_copy(update={"co2_t_per_mwh": 0, "surcharge_eur_per_mwh": 0})
+    bare_fuel = site.fuel.model_copy(update={"co2_t_per_mwh": 0, "surcharge_eur_per_mwh": 0, "heating_value_ratio": 1})
     sites = {"the site's fuel price": site, "the bare hub price": site.model_copy(update={"fuel": bare_fuel})}
     weeks = {
         (fuel, monday): [_problem(priced, history, day, year) for day in days_between(monday, monday + 6 * DAY)]

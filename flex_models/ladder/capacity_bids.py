@@ -13,6 +13,7 @@ from numba import njit
 from flex_models.arrays import Floats, Ints
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.forecast.distribution import Distribution
+from flex_models.market.aggregator import Aggregator
 from flex_models.market.rules import Rules
 
 _ROUNDS = 3
@@ -40,7 +41,7 @@ NO_PRICES = PriceGrid(np.empty(0), np.empty(0))
 class Ladders:
     rungs: tuple[list[Rung], list[Rung]]  # up and down, cheapest first
     chances: Floats  # [MW up, MW down]: of winning just that
-    revenue_eur: float  # expected, for the capacity
+    revenue_eur: float  # expected for the capacity, less the aggregator's part
     expected_eur: float  # the cost, net of that revenue
 
     @property
@@ -76,13 +77,19 @@ def price_grid(forecast: Distribution, block: int, rules: Rules) -> PriceGrid:
     return PriceGrid(prices[chances >= _LEAST_CHANCE], chances[chances >= _LEAST_CHANCE])
 
 
-def best_ladders(award_eur: Floats, grids: tuple[PriceGrid, PriceGrid], hours: float, rules: Rules) -> Ladders:
+def best_ladders(
+    award_eur: Floats, grids: tuple[PriceGrid, PriceGrid], hours: float, rules: Rules, aggregator: Aggregator
+) -> Ladders:
     """The ladders with the least expected cost. `award_eur` is the block's cost for each award, [MW up, MW down]."""
     # Any bid may win, and in part, so every smaller award must be deliverable too.
     allowed = np.logical_and.accumulate(np.logical_and.accumulate(np.isfinite(award_eur), axis=0), axis=1)
     award_eur, most_down = np.where(allowed, award_eur, 0.0), allowed.sum(axis=1) - 1
     largest_awards = [(up, down) for up, down in enumerate(most_down) if down > np.append(most_down, -1)[up + 1]]
-    candidates = (_improved(award_eur, most, first, grids, hours, rules) for most in largest_awards for first in (0, 1))
+    candidates = (
+        _improved(award_eur, most, first, grids, hours, rules, aggregator)
+        for most in largest_awards
+        for first in (0, 1)
+    )
     return min(candidates, key=lambda ladders: round(ladders.expected_eur, 6))
 
 
@@ -93,6 +100,7 @@ def _improved(
     grids: tuple[PriceGrid, PriceGrid],
     hours: float,
     rules: Rules,
+    aggregator: Aggregator,
 ) -> Ladders:
     """Beginning with `side`, each direction in turn gets the best ladder against the other's awards."""
     rungs: list[list[Rung]] = [[], []]
@@ -101,13 +109,15 @@ def _improved(
         cost_eur = ((award_eur.T if side else award_eur) @ other_chances)[: most_mw[side] + 1]
         prices, chances = grids[side]
         most_bids = min(rules.max_bids_per_product, most_mw[side])
-        chosen = _best_rungs(cost_eur, prices * hours, chances, rules.min_bid_mw, most_bids)
+        chosen = _best_rungs(cost_eur, aggregator.of_capacity(prices) * hours, chances, rules.min_bid_mw, most_bids)
         better = [Rung(int(mw), float(prices[n]), float(chances[n])) for mw, n in chosen]
         if turn and better == rungs[side]:
             break
         rungs[side], side = better, 1 - side
     chances = np.outer(*(_award_chances(ladder, len(award_eur)) for ladder in rungs))
-    revenue_eur = hours * sum(rung.mw * rung.price * rung.chance for ladder in rungs for rung in ladder)
+    revenue_eur = hours * sum(
+        rung.mw * aggregator.of_capacity(rung.price) * rung.chance for ladder in rungs for rung in ladder
+    )
     return Ladders((rungs[0], rungs[1]), chances, revenue_eur, float((chances * award_eur).sum() - revenue_eur))
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.bidding.reserve_tables import NO_TRADING_SPREAD_EUR_PER_MWH, at_least, biddable
-from flex_models.forecast.distribution import WEIGHTS, scenarios_of
+from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.ladder.capacity_bids import NO_PRICES, PriceGrid, price_grid
 from flex_models.ladder.energy_market import EnergyMarket
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.valuation import Market
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES
 from flex_models.schedule.curves import LineupCurves
@@ -96,8 +96,11 @@ class LadderDay:
     def energy_markets(self, expected: bool) -> list[EnergyMarket]:
         """Up and down. Unless requests are `expected`, their prices are not even forecast."""
         forecasts = self.forecasts.energy if self.expects_requests and expected else {}
-        share = self.inputs.site.terms.activation_share
-        return [EnergyMarket(forecasts.get(direction), self.inputs.rules, share) for direction in DIRECTIONS]
+        return [self.energy_market(forecasts.get(direction)) for direction in DIRECTIONS]
+
+    def energy_market(self, forecast: Distribution | None) -> EnergyMarket:
+        site = self.inputs.site
+        return EnergyMarket(forecast, self.inputs.rules, site.terms.activation_share, site.aggregator)
 
     @cached_property
     def most_mw(self) -> int:

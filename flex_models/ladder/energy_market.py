@@ -7,6 +7,7 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
+from flex_models.market.aggregator import Aggregator
 from flex_models.market.rules import Rules
 
 _CANDIDATE_LEVELS = np.linspace(0.01, 0.97, 33)
@@ -21,6 +22,7 @@ class EnergyMarket:
     forecast: Distribution | None  # of the marginal price; with none, no request is expected
     rules: Rules
     activation_share: float
+    aggregator: Aggregator
 
     def requests(self, quarters: Quarters, prices: Floats) -> tuple[Floats, Floats]:
         """For bids at `prices`: the share of the time requested, and the revenue per MW and hour. [product, ...]
@@ -41,6 +43,7 @@ class EnergyMarket:
 
     def best_prices(self, quarters: Quarters, request_eur_per_mwh: Floats) -> Floats:
         """Valid bids [...], from what a request costs in each product, [product, ...]."""
+        request_eur_per_mwh = self.aggregator.energy_price_for(request_eur_per_mwh)
         if self.forecast is None:  # at cost, in the dearest product
             return self.rules.energy_prices(request_eur_per_mwh.max(axis=0))
         if self.rules.energy_payment == "as_cleared":  # the bid only decides when to be requested

@@ -38,7 +38,8 @@ def _order(day: LadderDay, curves: CostCurves, period: int, offers: Sequence[Off
     down_share = float(np.mean([offer.down.share for offer in offers])) * (awarded.down > 0)
     cost = blended(curves, period, awarded, up_share, down_share, obligation.request_step)
     stretch = best_stretch(cost, curves.mw, day.day_ahead_scenarios[period], WEIGHTS)
-    curve = auction_curve(stretch, curves.mw, inputs.site.bidding.max_steps, inputs.rules)
+    before_bonus, bonus = stretch + curves.bonus_eur_per_h[period], curves.bonus_if_paid_eur_per_h[period]
+    curve = auction_curve(before_bonus, curves.mw, inputs.site.bidding.max_steps, inputs.rules, bonus)
     forecast = round(float(day.day_ahead_prices[period]), 2)
     position_mw = next(volume for price, volume in reversed(curve) if price <= forecast)
     reach_mw = curves.mw[np.isfinite(cost)] if inputs.trades("intraday") else [position_mw]

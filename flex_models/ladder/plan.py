@@ -83,6 +83,7 @@ def expected_trades(inputs: DayInputs, market: Market, low_mw: float, triggers: 
         intraday_eur_per_h=(spread_eur_per_h - market.prices * sold_mw) @ market.weights,
         final_positions=list(zip(np.bincount(reached, market.weights, len(positions_mw)), positions_mw, strict=True)),
         imbalance_price=market.day_ahead_price,
+        aggregator=inputs.site.aggregator,
     )
 
 
@@ -94,7 +95,9 @@ def _warn_of_trades(
     for period in periods:
         t = inputs.period_of(period.start)
         offered, awarded = (period.positive_mw, period.negative_mw), obligations[t].mw
-        for_schedule.append(inputs.is_scheduled and not curves.delivers(t, period.position_mw, *awarded))
+        for_schedule.append(
+            (inputs.is_scheduled or inputs.site.curtails) and not curves.delivers(t, period.position_mw, *awarded)
+        )
         for_bids.append(offered != awarded and not curves.delivers(t, period.position_mw, *offered))
     if any(for_schedule):
         inputs.warn(

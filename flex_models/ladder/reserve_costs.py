@@ -103,7 +103,7 @@ class ReserveValuer:
             expected[n], going_up[n], going_down[n] = reserve_values(curves, product.market, up.share[n], down.share[n])
         revenue_eur_per_h = up.revenue_eur_per_mw_h * self._up_mw + down.revenue_eur_per_mw_h * self._down_mw
         return ReserveCosts(
-            eur=(expected - revenue_eur_per_h) * products[0].hours,
+            eur=(expected - self._day.inputs.site.aggregator.of_energy(revenue_eur_per_h)) * products[0].hours,
             up=up._replace(request_eur_per_h=going_up),
             down=down._replace(request_eur_per_h=going_down),
         )

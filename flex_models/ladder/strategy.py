@@ -6,8 +6,8 @@ from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import obligations
 from flex_models.bidding.plan import cleared_positions, undeliverable_positions
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.orders import ladder_orders
 from flex_models.ladder.plan import ladder_plan
 from flex_models.ladder.tender import ladder_tender

@@ -81,7 +81,8 @@ def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Fl
     grids = day.price_grids(block)
 
     def ladders_for(award_eur: Floats) -> Ladders:
-        return best_ladders(award_eur, grids, sum(product.hours for product in products), inputs.rules)
+        hours = sum(product.hours for product in products)
+        return best_ladders(award_eur, grids, hours, inputs.rules, inputs.site.aggregator)
 
     def tender_for(costs: Sequence[ReserveCosts]) -> tuple[Ladders, Floats]:
         eur = np.concatenate([each.eur for each in costs])

@@ -81,15 +81,18 @@ class PaperInputs:
         return int(clusters.labels[self._sample.known.grid.index(self.inputs.starts[period])])
 
     def menu(self, block: int, direction: Direction) -> Menu:
-        inputs = self.inputs
+        """Its prices are what the aggregator leaves of them."""
+        inputs, aggregator = self.inputs, self.inputs.site.aggregator
         if not inputs.trades("balancing"):
             return Menu()
         cluster, rules = self.cluster_of(inputs.blocks[block][0], self.block_clusters), inputs.rules
-        capacity = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
+        offers = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
+        capacity = tuple(Price(aggregator.of_capacity(eur), chance) for eur, chance in offers)
         energy: tuple[Price, ...] = (NO_PRICE,)
         if self._sample.has_energy_history:
             offers = statistics.energy_offers(self._request_curves[direction][cluster], rules)
-            energy = tuple(Price(eur, share * inputs.site.terms.activation_share) for eur, share in offers)
+            activation_share = inputs.site.terms.activation_share
+            energy = tuple(Price(aggregator.of_energy(eur), share * activation_share) for eur, share in offers)
         return Menu(capacity, energy, rules.min_bid_mw, inputs.site.bidding.max_balancing_mw)
 
     def request_probability(self, period: int, direction: Direction, energy_price: float) -> float:

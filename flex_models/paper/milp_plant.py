@@ -31,7 +31,7 @@ def add_operation(m: Any, curves: CostCurves, t: int, position_mw: Any, requeste
     m.eur_per_h = pyo.Expression(
         expr=m.gas_mw * operation.gas_eur_per_mwh
         + m.import_mw * operation.import_fee_eur_per_mwh
-        + m.variable_upkeep_eur_per_h
+        + m.variable_eur_per_h
         + sum(unit.fixed_upkeep_eur_per_h for unit in plant)
         + m.imbalance_eur_per_h
         + starts_eur_per_h
@@ -43,7 +43,7 @@ def most_eur_per_h(curves: CostCurves, t: int) -> float:
     operation, hours_per_start = curves.operations[t], curves.switched.hours_per_start if curves.switched else np.inf
     units = sum(
         unit.flows_mw()[:, GAS].max() * operation.gas_eur_per_mwh
-        + unit.variable_upkeep_eur_per_h().max()
+        + 2 * np.abs(unit.variable_eur_per_h()).max()
         + (unit.switching.start_cost_eur / hours_per_start if unit.switching else 0)
         for unit in operation.plant
     )

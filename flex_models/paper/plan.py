@@ -38,7 +38,8 @@ def planned_period(
         Request(sign * bid.mw, bid.energy.probability, bid.energy.probability * bid.energy.eur)
         for sign, bid in ((1, up), (-1, down))
     ]
-    trades = Trades(-option.start_price * position_mw, intraday, [(1 - p, low_mw), (p, high_mw)], option.start_price)
+    finals_mw, price = [(1 - p, low_mw), (p, high_mw)], option.start_price
+    trades = Trades(-price * position_mw, intraday, finals_mw, price, inputs.site.aggregator)
     return PlannedPeriod(
         start=start,
         minutes=inputs.rules.period_minutes,
@@ -87,7 +88,8 @@ def obliged_energy_bids(
             if inputs.rules.energy_bidding == "own_market" and not inputs.has_energy_history:
                 ends = [(t, mw) for t in spanned for mw in (periods[t].low_mw, periods[t].high_mw)]
                 requested_mw = -bid.mw if side else bid.mw
-                price = max(request_cost_eur_per_mwh(curves, t, mw, requested_mw) for t, mw in ends)
+                cost = max(request_cost_eur_per_mwh(curves, t, mw, requested_mw) for t, mw in ends)
+                price = inputs.site.aggregator.energy_price_for(cost)
             price = inputs.rules.energy_price(price)
             probability = bid.energy.probability if inputs.has_energy_history else None
             bids.append(product.bid(direction, bid.mw, bid.mw, price, probability))

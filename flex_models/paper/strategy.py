@@ -140,9 +140,12 @@ class PaperStrategy:
 
     def _held_problem(self, held: list[Obligation], curves: CostCurves, prices: Floats) -> Problem:
         """With the awards fixed, each period is a block of its own."""
-        blocks = []
+        blocks, left_of = [], self.inputs.site.aggregator.of_energy
         for t, obligation in enumerate(held):
-            up, down = map(Menu.awarded, self._held_bids(t, obligation))
+            up, down = (
+                Menu.awarded(replace(bid, energy=bid.energy._replace(eur=left_of(bid.energy.eur))))
+                for bid in self._held_bids(t, obligation)
+            )
             step = obligation.request_step if self.inputs.site.bidding.solver == "exact" else 0
             blocks.append(Block((t,), up, down, step))
         markets: frozenset[Market] = frozenset({"balancing", *self.inputs.site.bidding.markets})
@@ -175,7 +178,8 @@ class PaperStrategy:
         return solution
 
     def _capacity_bid(self, product: Product, bid: Bid, block: BlockSolution) -> CapacityBid:
-        inputs, energy_price = self.inputs, bid.energy.eur
+        inputs, aggregator = self.inputs, self.inputs.site.aggregator
+        energy_price = round(aggregator.energy_price_for(bid.energy.eur), 6)
         if not inputs.has_energy_history:
             requested_mw = bid.mw if product.direction == "positive" else -bid.mw
             cost = max(
@@ -183,11 +187,11 @@ class PaperStrategy:
                 for t, positions in block.positions.items()
                 for mw in (positions["both"].low_mw, positions["both"].high_mw)
             )
-            energy_price = inputs.rules.energy_price(cost)
+            energy_price = inputs.rules.energy_price(aggregator.energy_price_for(cost))
         return CapacityBid(
             product=product.name,
             mw=bid.mw,
-            capacity_price=bid.capacity.eur,
+            capacity_price=round(aggregator.capacity_price_for(bid.capacity.eur), 6) + 0.0,
             energy_price=energy_price,
             acceptance_probability=bid.capacity.probability,
             request_probability=bid.energy.probability if inputs.has_energy_history else None,

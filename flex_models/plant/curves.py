@@ -10,6 +10,7 @@ import numpy as np
 
 from flex_models.arrays import Floats, Ints
 from flex_models.plant.dispatch import upkeep_weight
+from flex_models.plant.levies import METERS, SURCHARGE, bonus_eur_per_h
 from flex_models.plant.ticks import TickCurve
 from flex_models.plant.units import Demand, Plant, Running, with_running
 from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
@@ -29,6 +30,8 @@ class Operation:
     cycling: tuple[str, ...] = ()  # the units that reach below their minimum load
     pinned: Running | None = None  # the only lineup, where the stores' flows have been fixed for it
     wear_eur_per_h: float = 0.0  # that those flows cause
+    battery_mw: float = 0.0  # their part of the electricity demand
+    bonus_lapses: bool = False  # the day-ahead price is zero or less, or is expected to be
 
 
 class Axis(NamedTuple):
@@ -67,6 +70,7 @@ class CostCurves:
     upkeep_eur_per_h: Floats
     imbalance_mw: Floats  # the real net export less the tick
     imbalance_prices: Floats  # [period]: the market price that is expected for it
+    levies: Floats | None = None  # [period, tick, the places of `levies.py`], if the plant has any
     switched: Switched | None = None
 
     @classmethod
@@ -81,10 +85,13 @@ class CostCurves:
         """Lays each period's curve onto the axis."""
         gas_mw, upkeep, imbalance_mw = np.zeros((3, len(rows), axis.width))
         gas_mw[:] = np.inf
+        levies = None if all(row.levies is None for row in rows) else np.zeros((*gas_mw.shape, len(METERS)))
         for t, row in enumerate(rows):
             span = slice(row.first_tick - axis.first_tick, row.first_tick - axis.first_tick + len(row.gas_mw))
             gas_mw[t, span], upkeep[t, span], imbalance_mw[t, span] = row.gas_mw, row.upkeep_eur_per_h, row.imbalance_mw
-        return cls(operations, tuple(running), axis, gas_mw, upkeep, imbalance_mw, imbalance_prices)
+            if levies is not None and row.levies is not None:
+                levies[t, span] = row.levies
+        return cls(operations, tuple(running), axis, gas_mw, upkeep, imbalance_mw, imbalance_prices, levies)
 
     @cached_property
     def mw(self) -> Floats:
@@ -104,10 +111,30 @@ class CostCurves:
         return fees * import_mw + IMBALANCE_PENALTY_EUR_PER_MWH * np.abs(self.imbalance_mw)
 
     @cached_property
+    def surcharge_eur_per_h(self) -> Floats:
+        return np.zeros(self.gas_mw.shape) if self.levies is None else self.levies[..., SURCHARGE]
+
+    @cached_property
+    def bonus_if_paid_eur_per_h(self) -> Floats:
+        if self.levies is None:
+            return np.zeros(self.gas_mw.shape)
+        battery_mw = np.array([[operation.battery_mw] for operation in self.operations])
+        return bonus_eur_per_h(self.levies, self.mw + self.imbalance_mw + battery_mw)
+
+    @cached_property
+    def bonus_eur_per_h(self) -> Floats:
+        return self.bonus_if_paid_eur_per_h * np.array([[not operation.bonus_lapses] for operation in self.operations])
+
+    @cached_property
+    def units_eur_per_h(self) -> Floats:
+        """Fuel + upkeep + surcharge - bonus."""
+        eur_per_h = self.fuel_eur_per_h + self.upkeep_eur_per_h
+        return eur_per_h if self.levies is None else eur_per_h + self.surcharge_eur_per_h - self.bonus_eur_per_h
+
+    @cached_property
     def eur_per_h(self) -> Floats:
-        """C(y) = fuel + upkeep + fees - price * imbalance."""
-        imbalance_eur_per_h = self.imbalance_prices[:, None] * self.imbalance_mw
-        return self.fuel_eur_per_h + self.upkeep_eur_per_h + self.fee_eur_per_h - imbalance_eur_per_h
+        """C(y) = the units' costs + fees - price * imbalance."""
+        return self.units_eur_per_h + self.fee_eur_per_h - self.imbalance_prices[:, None] * self.imbalance_mw
 
     @property
     def on_request(self) -> "CostCurves":
@@ -146,12 +173,12 @@ class CostCurves:
         return mw + float(self.imbalance_mw[period, self.axis.column(mw)])
 
     def marginal_cost(self, period: int) -> tuple[float, float]:
-        """The least-squares slope of fuel and upkeep in EUR/MWh, where the plant generates, and its R²."""
+        """The least-squares slope of the units' costs in EUR/MWh, where the plant generates, and its R²."""
         feasible = np.isfinite(self.gas_mw[period])
         generating = feasible & (self.mw + self.operations[period].demand.electricity >= -1e-9)
         ticks = generating if generating.sum() >= 2 else feasible
         mw = (self.mw + self.imbalance_mw[period])[ticks]
-        cost = self.fuel_eur_per_h[period, ticks] + self.upkeep_eur_per_h[period, ticks]
+        cost = self.units_eur_per_h[period, ticks]
         mw, cost = mw - mw.mean(), cost - cost.mean()
         if cost @ cost < 1e-12 or mw @ mw < 1e-12:
             return 0.0, 1.0

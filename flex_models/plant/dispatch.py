@@ -1,5 +1,6 @@
 """The cheapest way to run a plant: by the fast search, with HiGHS taking what exceeds its caps."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy.optimize import linprog
 from flex_models.arrays import Bools, Floats, Ints
 from flex_models.errors import FlexbidError
 from flex_models.plant.dispatch_model import DispatchModel
-from flex_models.plant.duals import dual_table, flows_with_upkeep_mw
+from flex_models.plant.duals import METER_GAS_MW, dual_table, flows_with_costs_mw
+from flex_models.plant.levies import METERS, OUTPUT_BONUS, SURCHARGE, Meter, has_levies
 from flex_models.plant.search import cost_of_states_mw, search
-from flex_models.plant.units import GAS, Demand, Plant, has_variable_upkeep
+from flex_models.plant.units import GAS, Demand, Plant, Unit, has_variable_costs
 
 _LEAST_FUEL_EUR_PER_MWH = 1.0  # keeps the upkeep's weight finite where fuel is free
 _NUDGE = 1e-5
@@ -24,6 +26,8 @@ class Dispatches(NamedTuple):
     upkeep_eur_per_h: Floats
     miss_mw: Floats  # the real output less the one asked for
     states: Ints  # [output, unit]: 0 for off, else the segment, counted from 1
+    cost_mw: Floats  # what was minimised: the gas, and the gas that the variable costs would buy
+    levies: Floats  # [output, the places of `levies.py`]
 
     @property
     def runs(self) -> Bools:
@@ -31,8 +35,8 @@ class Dispatches(NamedTuple):
 
 
 def upkeep_weight(plant: Plant, gas_eur_per_mwh: float) -> float:
-    """The MWh of gas that a EUR of upkeep counts as. Zero where upkeep cannot change the dispatch."""
-    return 1 / max(gas_eur_per_mwh, _LEAST_FUEL_EUR_PER_MWH) if has_variable_upkeep(plant) else 0.0
+    """The MWh of gas that a EUR of upkeep or levies counts as. Zero where neither can change the dispatch."""
+    return 1 / max(gas_eur_per_mwh, _LEAST_FUEL_EUR_PER_MWH) if has_variable_costs(plant) else 0.0
 
 
 def cheapest(
@@ -45,26 +49,66 @@ def cheapest(
 ) -> Dispatches:
     """For each net electricity output of the plant. With `most_miss_mw`, by states that only come that near to it."""
     count = len(electricity_mw)
-    gas_mw, upkeep, miss_mw = np.full(count, np.nan), np.zeros(count), np.zeros(count)
+    cost_mw, variable_eur_per_h, miss_mw = np.full(count, np.nan), np.zeros(count), np.zeros(count)
     states = np.zeros((count, len(plant)), np.int64)
     if table := dual_table(plant, gas_mwh_per_eur):
-        gas_mw, miss_mw, states = search(table, electricity_mw, heat_mw, cooling_mw, most_miss_mw)
+        cost_mw, miss_mw, states = search(table, electricity_mw, heat_mw, cooling_mw, most_miss_mw)
         if gas_mwh_per_eur:
-            # cost = gas + weight * upkeep, so the upkeep is the cost's slope in the weight.
-            nudged_table, runs = dual_table(plant, gas_mwh_per_eur * (1 + _NUDGE)), np.isfinite(gas_mw)
+            # cost = gas + weight * variable costs, so these are the cost's slope in the weight.
+            nudged_table, runs = dual_table(plant, gas_mwh_per_eur * (1 + _NUDGE)), np.isfinite(cost_mw)
             assert nudged_table
             nudged_mw = cost_of_states_mw(
                 nudged_table, states[runs], (electricity_mw + miss_mw)[runs], heat_mw, cooling_mw
             )
-            upkeep[runs] = ((nudged_mw - gas_mw[runs]) / (gas_mwh_per_eur * _NUDGE)).clip(0)
-            gas_mw = gas_mw - gas_mwh_per_eur * upkeep
-    if len(unsolved := np.flatnonzero(np.isnan(gas_mw))):
+            variable_eur_per_h[runs] = (nudged_mw - cost_mw[runs]) / (gas_mwh_per_eur * _NUDGE)
+    if len(unsolved := np.flatnonzero(np.isnan(cost_mw))):
         model = DispatchModel(plant, gas_mwh_per_eur)
         for n in unsolved:
-            gas_mw[n], upkeep[n], miss_mw[n] = model.solve(Demand(electricity_mw[n], heat_mw, cooling_mw), most_miss_mw)
-            states[n] = model.states() if np.isfinite(gas_mw[n]) else 0
-    upkeep += sum(unit.fixed_upkeep_eur_per_h for unit in plant)
-    return Dispatches(gas_mw, upkeep, miss_mw, states[:, : len(plant)])
+            gas, variable_eur_per_h[n], miss_mw[n] = model.solve(
+                Demand(electricity_mw[n], heat_mw, cooling_mw), most_miss_mw
+            )
+            cost_mw[n] = gas + gas_mwh_per_eur * variable_eur_per_h[n]
+            states[n] = model.states() if np.isfinite(gas) else 0
+
+    gas_mw = np.maximum(cost_mw - gas_mwh_per_eur * variable_eur_per_h, 0.0)
+    upkeep, levies = variable_eur_per_h, np.zeros((count, len(METERS)))
+    found = Dispatches(gas_mw, upkeep, miss_mw, states[:, : len(plant)], cost_mw, levies)
+    if has_levies(plant):
+        for place, meter in enumerate(METERS):
+            levies[:, place] = _metered(plant, meter, found, electricity_mw, heat_mw, cooling_mw, gas_mwh_per_eur)
+        upkeep += levies[:, OUTPUT_BONUS] * (not any(unit.bonus.lapses for unit in plant)) - levies[:, SURCHARGE]
+        upkeep *= any(unit.upkeep_eur_per_mwh or unit.upkeep_eur_per_h for unit in plant)  # else it is all rounding
+    upkeep[:] = np.maximum(upkeep, 0.0) + sum(unit.fixed_upkeep_eur_per_h for unit in plant)
+    return found
+
+
+def _metered(
+    plant: Plant,
+    meter: Meter,
+    found: Dispatches,
+    electricity_mw: Floats,
+    heat_mw: float,
+    cooling_mw: float,
+    gas_mwh_per_eur: float,
+) -> Floats:
+    """The sum over the units of what `meter` measures, in each dispatch: the cost's slope in a price on that."""
+    runs, measured = found.runs, np.zeros(len(found.gas_mw))
+    if not _measures(plant, meter):
+        return measured
+    output_mw = (electricity_mw + found.miss_mw)[runs]
+    if table := dual_table(plant, gas_mwh_per_eur, meter):
+        dearer_mw = cost_of_states_mw(table, found.states[runs], output_mw, heat_mw, cooling_mw)
+        measured[runs] = (dearer_mw - found.cost_mw[runs]) / METER_GAS_MW
+    else:
+        for n, mw in zip(np.flatnonzero(runs), output_mw, strict=True):
+            supply = Demand(mw, heat_mw, cooling_mw)
+            measured[n] = _on_segments(plant, found.states[n], supply, gas_mwh_per_eur, meter).sum()
+    return measured.round(5)
+
+
+@lru_cache(maxsize=1024)
+def _measures(plant: Plant, meter: Meter) -> bool:
+    return any(meter(unit).any() for unit in plant)
 
 
 def loads_mw(
@@ -78,9 +122,8 @@ def loads_mw(
         points=(unit.points[0], (flows[0], flows[1], flows[2], gas_mw + _NUDGE_GAS_PER_MW * most_mw))
     )
     if table := dual_table((*plant[:number], dearer, *plant[number + 1 :]), gas_mwh_per_eur):
-        upkeep = found.upkeep_eur_per_h[runs] - sum(each.fixed_upkeep_eur_per_h for each in plant)
         dearer_mw = cost_of_states_mw(table, found.states[runs], output_mw, demand.heat, demand.cooling)
-        loads[runs] = (dearer_mw - found.gas_mw[runs] - gas_mwh_per_eur * upkeep) / _NUDGE_GAS_PER_MW
+        loads[runs] = (dearer_mw - found.cost_mw[runs]) / _NUDGE_GAS_PER_MW
     else:
         supplied = demand._replace(electricity=0.0)
         loads[runs] = [dispatch(plant, supplied, mw, gas_mwh_per_eur)[number, :GAS].max() for mw in output_mw]
@@ -93,15 +136,19 @@ def dispatch(plant: Plant, demand: Demand, net_export_mw: float, gas_mwh_per_eur
     found = cheapest(plant, np.array([supply.electricity]), supply.heat, supply.cooling, gas_mwh_per_eur)
     if not found.runs[0]:
         raise FlexbidError(f"the plant cannot give {supply}")
+    return _on_segments(plant, found.states[0], supply, gas_mwh_per_eur, Unit.flows_mw).reshape(len(plant), 4)
+
+
+def _on_segments(plant: Plant, states: Ints, supply: Demand, gas_mwh_per_eur: float, meter: Meter) -> Floats:
+    """Per unit, what `meter` measures where the units give `supply` most cheaply in these states."""
     start, step = np.zeros((2, len(plant), 4))
-    step_cost_mw = np.zeros(len(plant))
-    for u, state in enumerate(found.states[0]):
-        if state:
-            low, high = plant[u].flows_mw()[state - 1 : state + 1]
-            start[u], step[u] = low, high - low
-            step_cost_mw[u] = np.diff(flows_with_upkeep_mw(plant[u], gas_mwh_per_eur)[:, GAS])[state - 1]
-    if not step.any():
-        return start
-    rest_mw = np.array(supply) - start[:, :GAS].sum(axis=0)
-    along = linprog(step_cost_mw, A_eq=step[:, :GAS].T, b_eq=rest_mw, bounds=(0, 1)).x
-    return start + step * along[:, None]
+    step_cost_mw, along = np.zeros((2, len(plant)))
+    for u in np.flatnonzero(states):
+        low, high = plant[u].flows_mw()[states[u] - 1 : states[u] + 1]
+        start[u], step[u] = low, high - low
+        step_cost_mw[u] = np.diff(flows_with_costs_mw(plant[u], gas_mwh_per_eur)[:, GAS])[states[u] - 1]
+    if step.any():
+        rest_mw = np.array(supply) - start[:, :GAS].sum(axis=0)
+        along = linprog(step_cost_mw, A_eq=step[:, :GAS].T, b_eq=rest_mw, bounds=(0, 1)).x
+    ends = [meter(unit)[[state - 1, state]] * (state > 0) for unit, state in zip(plant, states, strict=True)]
+    return np.array([low + (high - low) * share for (low, high), share in zip(ends, along, strict=True)])

@@ -46,7 +46,7 @@ def add_plant(block: Any, plant: Plant, supply_mw: Mapping[str, Any]) -> None:
 
     block.balance = pyo.Constraint(PRODUCTS, rule=lambda _, name: flow_mw(PRODUCTS.index(name)) == supply_mw[name])
     block.gas_mw = pyo.Expression(expr=flow_mw(GAS))
-    block.variable_upkeep_eur_per_h = pyo.Expression(expr=total([unit.variable_upkeep_eur_per_h() for unit in plant]))
+    block.variable_eur_per_h = pyo.Expression(expr=total([unit.variable_eur_per_h() for unit in plant]))
 
 
 def highs(gap: float, time_limit_s: float) -> Any:
@@ -60,7 +60,7 @@ def highs(gap: float, time_limit_s: float) -> Any:
 
 class Solved(NamedTuple):
     gas_mw: float  # infinite if the plant cannot run
-    variable_upkeep_eur_per_h: float = 0.0
+    variable_eur_per_h: float = 0.0
     miss_mw: float = 0.0  # the real electricity output less the one asked for
 
 
@@ -79,7 +79,7 @@ class DispatchModel:
         add_plant(model, plant, supply_mw)
         model.cost_mw = pyo.Objective(
             expr=model.gas_mw
-            + gas_mwh_per_eur * model.variable_upkeep_eur_per_h
+            + gas_mwh_per_eur * model.variable_eur_per_h
             + _MISS_WEIGHT * (model.over_mw + model.under_mw)
         )
         self._solver = highs(gap=0.0, time_limit_s=_POINT_TIME_LIMIT_S)
@@ -99,8 +99,8 @@ class DispatchModel:
         if status != TerminationCondition.optimal:
             raise FlexbidError(f"HiGHS could not dispatch the plant for {supply}: {status.name}")
         self._solver.load_vars()
-        gas_mw, upkeep = (max(pyo.value(part), 0.0) for part in (model.gas_mw, model.variable_upkeep_eur_per_h))
-        return Solved(gas_mw, upkeep, model.over_mw.value - model.under_mw.value)
+        gas_mw, variable_eur_per_h = max(pyo.value(model.gas_mw), 0.0), pyo.value(model.variable_eur_per_h)
+        return Solved(gas_mw, variable_eur_per_h, model.over_mw.value - model.under_mw.value)
 
     def states(self) -> list[int]:
         """Of the last feasible solve: 0 for a unit that is off, else its segment, counted from 1."""

@@ -2,7 +2,7 @@
 
 With each unit off or on one segment, least cost is an LP with three balance rows. Its value is the largest, over
 the table, of `dual · demand` plus one term per unit. Rays (duals of unbounded length) expose infeasible states.
-Costs are in MW of gas, so that they depend on no price: a unit's upkeep counts as the gas that it would buy.
+Costs are in MW of gas, so that they depend on no price: a unit's other costs count as the gas that they buy.
 """
 
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ from itertools import combinations
 import numpy as np
 
 from flex_models.arrays import Bools, Floats, Ints
+from flex_models.plant.levies import Meter
 from flex_models.plant.units import GAS, IDLE, Plant, Unit
 
 MAX_DIRECTIONS = 48  # the table is cubic in this
 BALANCE_TOLERANCE_MW = 1e-8
 RAY_LENGTH = 1e13  # a balance missed by a hair more than the tolerance outweighs any gas use
+METER_GAS_MW = 1e-6
 _PARALLEL = 1e-10
 
 
@@ -34,15 +36,21 @@ class DualTable:
     most_cost_mw: float
 
 
-@lru_cache(maxsize=256)
-def dual_table(plant: Plant, gas_mwh_per_eur: float = 0.0) -> DualTable | None:
-    """The plant's table, or None if it has too many distinct segments. `gas_mwh_per_eur` converts the upkeep."""
+@lru_cache(maxsize=1024)
+def dual_table(plant: Plant, gas_mwh_per_eur: float = 0.0, meter: Meter | None = None) -> DualTable | None:
+    """The plant's table, or None if it has too many distinct segments. `gas_mwh_per_eur` converts the other costs.
+
+    With a `meter`, each unit of what it measures costs `METER_GAS_MW` more.
+    """
     plant = plant or (Unit("nothing", (IDLE,)),)
-    flows = [flows_with_upkeep_mw(unit, gas_mwh_per_eur) for unit in plant]
+    flows = [flows_with_costs_mw(unit, gas_mwh_per_eur) for unit in plant]
+    if meter:
+        for unit, points in zip(plant, flows, strict=True):
+            points[:, GAS] += METER_GAS_MW * meter(unit)
     directions, owners = _directions(flows)
     if len(directions) > MAX_DIRECTIONS:
         return None
-    vertices, rays = _vertices(directions, owners), _rays(directions)
+    vertices, rays = _duals(directions.tobytes(), tuple(owners.tolist()))
     duals = np.vstack([vertices, rays * RAY_LENGTH])
     is_vertex = np.arange(len(duals)) < len(vertices)
 
@@ -72,15 +80,15 @@ def dual_table(plant: Plant, gas_mwh_per_eur: float = 0.0) -> DualTable | None:
                 for d in range(len(flows))
             ]
         ),
-        most_cost_mw=float(sum(points[:, GAS].max() for points in flows)),
+        most_cost_mw=float(sum(max(points[:, GAS].max(), 0) for points in flows)),
     )
 
 
-def flows_with_upkeep_mw(unit: Unit, gas_mwh_per_eur: float) -> Floats:
-    """The unit's flows, with its variable upkeep added to the gas."""
+def flows_with_costs_mw(unit: Unit, gas_mwh_per_eur: float) -> Floats:
+    """The unit's flows, with its variable costs added to the gas."""
     flows = unit.flows_mw()
     if gas_mwh_per_eur:
-        flows[:, GAS] += gas_mwh_per_eur * unit.variable_upkeep_eur_per_h()
+        flows[:, GAS] += gas_mwh_per_eur * unit.variable_eur_per_h()
     return flows
 
 
@@ -99,6 +107,13 @@ def _directions(flows: list[Floats]) -> tuple[Floats, Ints]:
     directions += list(np.eye(4)[:3])
     owners += [-1 - len(owners) - i for i in range(3)]
     return np.array(directions), np.array(owners)
+
+
+@lru_cache(maxsize=256)
+def _duals(packed_directions: bytes, owners: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The vertices and the rays. They are the dear part, and stay the same while a unit only changes its size."""
+    directions = np.frombuffer(packed_directions).reshape(-1, 4)
+    return _vertices(directions, np.array(owners)), _rays(directions)
 
 
 def _vertices(directions: Floats, owners: Ints) -> Floats:

@@ -3,13 +3,16 @@
 The default part-load curves are the breakpoints of Voll's model family, as reissued by Sass et al. (2020).
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from flex_models.plant.units import MAX_MW, MAX_POINTS, OperatingPoint, Switching, Unit
+from flex_models.market.series import GENERATION
+from flex_models.plant.renewables import OwnGeneration
+from flex_models.plant.units import MAX_MW, MAX_POINTS, Bonus, OperatingPoint, Switching, Unit
 from flex_models.schema import Model
 from flex_models.settings import Charge
 
@@ -40,6 +43,10 @@ class _Description(Model):
     switches_on_request: bool | None = None
     upkeep_eur_per_h: Charge = 0
     upkeep_eur_per_mwh: Charge = 0
+    fuel_surcharge_eur_per_mwh: float = Field(default=0, ge=-1000, le=1000)  # of gas bought; below zero, a relief
+    bonus_eur_per_mwh: float = Field(default=0, ge=0, le=1000)
+    bonus_on: Literal["output", "feed-in"] = "output"
+    provides_afrr: bool = True
 
     @model_validator(mode="after")
     def _check_name(self) -> Self:
@@ -47,20 +54,40 @@ class _Description(Model):
             raise ValueError("key name: a scheduled unit's name cannot hold a +, which joins names in the ledger")
         return self
 
+    def mistakes(self) -> Iterator[str]:
+        """Keys that mean nothing for what this unit burns and gives."""
+        points = self._points()
+        if self.bonus_eur_per_mwh and (min(p.electricity for p in points) < 0 or not points[-1].electricity):
+            yield "key bonus_eur_per_mwh: the unit gives no electricity"
+        if self.fuel_surcharge_eur_per_mwh and not any(point.gas for point in points):
+            yield "key fuel_surcharge_eur_per_mwh: the unit burns no gas"
+        if not self.provides_afrr and not any(point.electricity for point in points):
+            yield "key provides_afrr: the unit neither gives nor takes electricity"
+        if not self.provides_afrr and self.switches_on_request:
+            yield "key switches_on_request: no request may switch a unit that provides no aFRR"
+
     def _points(self) -> list[OperatingPoint]:
         raise NotImplementedError
 
     def _switching(self) -> Switching | None:
         """A unit that no request may switch needs a schedule too."""
         given = (self.start_cost_eur, self.min_run_h, self.min_off_h)
-        if given == (None, None, None) and self.switches_on_request is not False:
+        if given == (None, None, None) and self.switches_on_request is not False and self.provides_afrr:
             return None
         start_cost_eur, min_run_h, min_off_h = (value or 0.0 for value in given)
         return Switching(start_cost_eur, min_run_h, min_off_h, bool(self.switches_on_request))
 
-    def unit(self) -> Unit:
-        points = tuple(point.point() for point in self._points())
-        return Unit(self.name, points, self.upkeep_eur_per_h, self.upkeep_eur_per_mwh, self._switching())
+    def unit(self, heating_value_ratio: float = 1.0) -> Unit:
+        return Unit(
+            name=self.name,
+            points=tuple(point.point() for point in self._points()),
+            upkeep_eur_per_h=self.upkeep_eur_per_h,
+            upkeep_eur_per_mwh=self.upkeep_eur_per_mwh,
+            switching=self._switching(),
+            fuel_surcharge_eur_per_mwh=self.fuel_surcharge_eur_per_mwh * heating_value_ratio,
+            bonus=Bonus(self.bonus_eur_per_mwh, self.bonus_on == "feed-in"),
+            provides_afrr=self.provides_afrr,
+        )
 
 
 class _Kind(_Description):
@@ -139,6 +166,17 @@ class ElectrodeBoiler(_Kind):
         return {"electricity": -intake * self.heat_mw / self.efficiency, "heat": load * self.heat_mw}
 
 
+class HeatPump(_Kind):
+    default_part_load = _curve((0.25, 0.25), (1, 1))
+
+    kind: Literal["heat_pump"]
+    heat_mw: Size
+    cop: float = Field(default=3.4, ge=1, le=20)
+
+    def _flows_mw(self, load: float, intake: float, electricity: float) -> dict[str, float]:
+        return {"electricity": -intake * self.heat_mw / self.cop, "heat": load * self.heat_mw}
+
+
 class CompressionChiller(_Kind):
     default_part_load = _curve((0.2, 0.326), (0.7, 0.612), (1, 1))
 
@@ -170,20 +208,31 @@ class ByPoints(_Description):
 
 def _kind_of(unit: Any) -> str | None:
     keys = unit if isinstance(unit, dict) else getattr(unit, "__dict__", {})
+    if keys.get("kind") in tuple(GENERATION):
+        return "own_generation"
     return str(keys["kind"]) if "kind" in keys else "by_points" if "points" in keys else None
+
+
+def _without_mistakes(unit: Any) -> Any:
+    if isinstance(unit, _Description) and (mistakes := list(unit.mistakes())):
+        raise ValueError("\n".join(mistakes))
+    return unit
 
 
 UnitDescription = Annotated[
     Annotated[Chp, Tag("chp")]
     | Annotated[Boiler, Tag("boiler")]
     | Annotated[ElectrodeBoiler, Tag("electrode_boiler")]
+    | Annotated[HeatPump, Tag("heat_pump")]
+    | Annotated[OwnGeneration, Tag("own_generation")]
     | Annotated[CompressionChiller, Tag("compression_chiller")]
     | Annotated[AbsorptionChiller, Tag("absorption_chiller")]
     | Annotated[ByPoints, Tag("by_points")],
     Discriminator(
         _kind_of,
         custom_error_type="kind",
-        custom_error_message="key kind: must be chp, boiler, electrode_boiler, compression_chiller or "
-        "absorption_chiller; or leave it out and give points",
+        custom_error_message="key kind: must be chp, boiler, electrode_boiler, heat_pump, compression_chiller, "
+        "absorption_chiller, pv or wind; or leave it out and give points",
     ),
+    AfterValidator(_without_mistakes),
 ]

@@ -17,7 +17,7 @@ _FLAT_RAY = 1e-7 * RAY_LENGTH  # a ray with less slope than this says nothing of
 class Found(NamedTuple):
     """Per output that was asked for."""
 
-    cost_mw: Floats  # of gas, upkeep included; infinite where the plant cannot run, NaN over the node cap
+    cost_mw: Floats  # of gas, other costs included; infinite where the plant cannot run, NaN over the node cap
     miss_mw: Floats  # the real output less the one asked for
     states: Ints  # [output, unit]: 0 for off, else the segment, counted from 1
 
@@ -132,7 +132,7 @@ def _search_row(
                 cost, miss = bounds[units].max(), 0.0
             if cost + MISS_WEIGHT * abs(miss) < cutoff:
                 best = cost + MISS_WEIGHT * abs(miss)
-                cost_mw[point], miss_mw[point], winners[point] = max(cost, 0.0), miss, state
+                cost_mw[point], miss_mw[point], winners[point] = cost, miss, state
         if nodes > max_nodes:
             cost_mw[point] = np.nan
         elif best < beyond_any_cost_mw:

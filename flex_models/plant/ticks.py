@@ -13,6 +13,7 @@ import numpy as np
 from flex_models.arrays import Bools, Floats, Ints
 from flex_models.errors import FlexbidError
 from flex_models.plant.dispatch import Dispatches, cheapest
+from flex_models.plant.levies import has_levies
 from flex_models.plant.search import MISS_WEIGHT
 from flex_models.plant.units import ELECTRICITY, HEAT, Demand, Plant, output_range_mw
 
@@ -41,6 +42,7 @@ class TickCurve(NamedTuple):
     gas_mw: Floats  # infinite in a gap
     upkeep_eur_per_h: Floats
     imbalance_mw: Floats  # the real net export less the tick
+    levies: Floats | None = None  # [tick, the places of `levies.py`], if the plant has any
 
 
 NO_CURVE = TickCurve(0, np.empty(0), np.empty(0), np.empty(0))
@@ -50,7 +52,8 @@ NO_CURVE = TickCurve(0, np.empty(0), np.empty(0), np.empty(0))
 def tick_curve(plant: Plant, demand: Demand, connection: Connection, gas_mwh_per_eur: float) -> TickCurve:
     """Unless upkeep bears on the dispatch, it depends on no price, so one curve serves every gate and strategy."""
     first_tick, found = tick_dispatches(plant, demand, connection, gas_mwh_per_eur)
-    return TickCurve(first_tick, found.gas_mw, found.upkeep_eur_per_h, found.miss_mw)
+    levies = found.levies if has_levies(plant) else None
+    return TickCurve(first_tick, found.gas_mw, found.upkeep_eur_per_h, found.miss_mw, levies)
 
 
 def tick_dispatches(
@@ -67,7 +70,8 @@ def tick_dispatches(
     def dispatches(ticks: Ints | slice, miss_mw: float) -> Dispatches:
         output_mw = export_mw[ticks] + demand.electricity
         found = cheapest(plant, output_mw, demand.heat, demand.cooling, gas_mwh_per_eur, miss_mw)
-        found.gas_mw[~connection.allows(export_mw[ticks] + found.miss_mw)] = np.inf
+        beyond = ~connection.allows(export_mw[ticks] + found.miss_mw)
+        found.gas_mw[beyond] = found.cost_mw[beyond] = np.inf
         return found
 
     curve = dispatches(slice(None), 0.0)
@@ -76,9 +80,8 @@ def tick_dispatches(
         ticks = np.flatnonzero(~curve.runs) if stepless else np.arange(len(export_mw))
         near = dispatches(ticks, most_miss_mw)
         # Where a tick can be met exactly, another state must save a whole tick of gas to be worth its imbalance.
-        near_cost_mw = near.gas_mw + gas_mwh_per_eur * near.upkeep_eur_per_h + MISS_WEIGHT * np.abs(near.miss_mw)
-        exact_cost_mw = curve.gas_mw + gas_mwh_per_eur * curve.upkeep_eur_per_h
-        better = near_cost_mw + 1 / connection.ticks_per_mw < exact_cost_mw[ticks]
+        near_cost_mw = near.cost_mw + MISS_WEIGHT * np.abs(near.miss_mw)
+        better = near_cost_mw + 1 / connection.ticks_per_mw < curve.cost_mw[ticks]
         if stepless and better.any():
             better &= ~_merely_extends(plant, curve, near, ticks)
         for ours, theirs in zip(curve, near, strict=True):

@@ -42,6 +42,22 @@ class Switching(NamedTuple):
     on_request: bool = False  # an aFRR request may start or stop it
 
 
+class Bonus(NamedTuple):
+    """The CHP surcharge on a unit's electricity."""
+
+    eur_per_mwh: float = 0.0
+    feed_in_only: bool = False
+    lapses: bool = False  # in this period, as the day-ahead price is zero or less
+
+    @property
+    def on_output_eur_per_mwh(self) -> float:
+        return self.eur_per_mwh * (not self.feed_in_only)
+
+    @property
+    def on_feed_in_eur_per_mwh(self) -> float:
+        return self.eur_per_mwh * self.feed_in_only
+
+
 class Unit(NamedTuple):
     """A plain tuple, as it is part of many a cache's key."""
 
@@ -51,6 +67,9 @@ class Unit(NamedTuple):
     upkeep_eur_per_mwh: float = 0.0  # of its main product
     switching: Switching | None = None  # None: it is free, and starts and stops at any time and no cost
     must_run: bool = False
+    fuel_surcharge_eur_per_mwh: float = 0.0  # of gas burnt; below zero, a relief
+    bonus: Bonus = Bonus()
+    provides_afrr: bool = True
 
     def flows_mw(self) -> Floats:
         """One row per point. A single point stands twice, so that every unit has a segment."""
@@ -76,10 +95,13 @@ class Unit(NamedTuple):
         """What no dispatch can avoid."""
         return self.upkeep_eur_per_h * self.must_run
 
-    def variable_upkeep_eur_per_h(self) -> Floats:
-        """At each row of `flows_mw`: the upkeep that depends on the dispatch."""
-        by_output = self.upkeep_eur_per_mwh * np.abs(self.flows_mw()[:, self.main_product])
-        return by_output + self.upkeep_eur_per_h - self.fixed_upkeep_eur_per_h
+    def variable_eur_per_h(self) -> Floats:
+        """At each row of `flows_mw`: the upkeep and the levies that depend on this unit's load alone."""
+        flows_mw = self.flows_mw()
+        by_output = self.upkeep_eur_per_mwh * np.abs(flows_mw[:, self.main_product])
+        upkeep = by_output + self.upkeep_eur_per_h - self.fixed_upkeep_eur_per_h
+        bonus = self.bonus.on_output_eur_per_mwh * (not self.bonus.lapses) * flows_mw[:, ELECTRICITY]
+        return upkeep + self.fuel_surcharge_eur_per_mwh * flows_mw[:, GAS] - bonus
 
 
 Plant = tuple[Unit, ...]
@@ -103,8 +125,21 @@ def with_running(plant: Plant, running: Running) -> Plant:
     )
 
 
-def has_variable_upkeep(plant: Plant) -> bool:
-    return any(unit.upkeep_eur_per_mwh or unit.upkeep_eur_per_h > unit.fixed_upkeep_eur_per_h for unit in plant)
+def can_line_up(plant: Plant, running: Running) -> bool:
+    """Whether none of those scheduled units is out, and no other is forced to run."""
+    scheduled = {unit.name: unit.must_run for unit in plant if unit.switching}
+    return {name for name, forced in scheduled.items() if forced} <= set(running) <= set(scheduled)
+
+
+def has_variable_costs(plant: Plant) -> bool:
+    """Beside those of the gas."""
+    return any(
+        unit.upkeep_eur_per_mwh
+        or unit.upkeep_eur_per_h > unit.fixed_upkeep_eur_per_h
+        or unit.fuel_surcharge_eur_per_mwh
+        or unit.bonus.on_output_eur_per_mwh
+        for unit in plant
+    )
 
 
 def output_range_mw(plant: Plant, product: str) -> tuple[float, float]:

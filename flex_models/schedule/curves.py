@@ -13,7 +13,7 @@ from flex_models.plant import cycling
 from flex_models.plant.curves import Axis, CostCurves, Operation, Switched
 from flex_models.plant.dispatch import upkeep_weight
 from flex_models.plant.ticks import NO_CURVE, Connection, TickCurve, require_few_ticks, tick_curve
-from flex_models.plant.units import Plant, Running, output_range_mw, with_running
+from flex_models.plant.units import Running, can_line_up, output_range_mw, with_running
 from flex_models.schedule.lineups import Lineups
 
 Schedule = tuple[Running, ...]  # per period
@@ -124,12 +124,15 @@ class LineupCurves(DayLineups):
     def _tick_by_tick(self, lineup: Ints, schedule: Sequence[Running]) -> CostCurves:
         """Each [period, tick] from the lineup that is named for it."""
         gas_mw, upkeep, imbalance_mw = np.empty((3, *lineup.shape))
+        levies = None
         for number in np.unique(lineup):
             curves, here = self.of_lineup(number), lineup == number
             gas_mw[here], upkeep[here] = curves.gas_mw[here], curves.upkeep_eur_per_h[here]
             imbalance_mw[here] = curves.imbalance_mw[here]
+            if curves.levies is not None:
+                levies = np.where(here[..., None], curves.levies, 0.0 if levies is None else levies)
         return CostCurves(
-            self.operations, tuple(schedule), self.axis, gas_mw, upkeep, imbalance_mw, self.imbalance_prices
+            self.operations, tuple(schedule), self.axis, gas_mw, upkeep, imbalance_mw, self.imbalance_prices, levies
         )
 
 
@@ -193,11 +196,9 @@ def lineup_curves(
 
 
 def _row(operation: Operation, running: Running, connection: Connection) -> TickCurve:
-    plant: Plant = with_running(operation.plant, running)
-    if sum(unit.must_run for unit in plant) < len(running):  # one of them is out
+    if not can_line_up(operation.plant, running) or operation.pinned not in (None, running):
         return NO_CURVE
-    if operation.pinned not in (None, running):
-        return NO_CURVE
+    plant = with_running(operation.plant, running)
     return tick_curve(plant, operation.demand, connection, upkeep_weight(plant, operation.gas_eur_per_mwh))
 
 
@@ -209,6 +210,11 @@ def why_not(operation: Operation, runs_unlimited: bool, exact_ticks: bool = Fals
     demand = operation.demand
     if runs_unlimited:
         return f"the plant cannot meet {demand.electricity:g} MW of electricity demand within the grid limits"
+    if forced := [unit.name for unit in operation.plant if unit.must_run]:
+        return (
+            f"no mix of units gives {demand.heat:g} MW of heat and {demand.cooling:g} MW of cooling while "
+            f"{' and '.join(forced)} must run; check the outages"
+        )
     for product in ("heat", "cooling"):
         asked_mw, most_mw = getattr(demand, product), output_range_mw(operation.plant, product)[1]
         if asked_mw > most_mw:

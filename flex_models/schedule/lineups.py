@@ -17,6 +17,7 @@ MAX_LINEUPS = 256  # each has cost curves of its own
 class Availability(NamedTuple):
     periods: tuple[bool, ...] = ()  # of the day
     minutes_after: float = math.inf  # from the day's end to its next outage, where a minimum run could reach that
+    variants: tuple[Unit, ...] = ()  # what it is in those periods, but for its name
 
 
 class Group(NamedTuple):

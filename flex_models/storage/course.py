@@ -26,6 +26,7 @@ class Course:
                 demand=with_flows(operation.demand, flows_mw),
                 pinned=lineups.running(lineups.number(running)),
                 wear_eur_per_h=pools.wear_eur_per_h(flows_mw),
+                battery_mw=float(flows_mw[BATTERY]),
             )
             for operation, running, flows_mw in zip(given, self.schedule, self.flows_mw, strict=True)
         ]

@@ -118,6 +118,7 @@ def _terms(operation: Operation, ticks_per_mw: int, imbalance_price: float) -> T
         import_fee_eur_per_mwh=float(operation.import_fee_eur_per_mwh),
         max_import_mw=min(operation.max_import_mw, 1e6),  # a stored plan holds no infinity
         max_export_mw=min(operation.max_export_mw, 1e6),
+        bonus_lapses=operation.bonus_lapses,
     )
 
 

@@ -19,6 +19,8 @@ class Outputs(NamedTuple):
     imbalance_mw: Packed
     heat_mw: Packed  # into the heat store
     cold_mw: Packed
+    surcharge_eur_per_h: Packed
+    bonus_eur_per_h: Packed  # if it is paid
 
     def of_lineup(self, lineup: int) -> "Outputs":
         """That lineup alone, on the ticks that it reaches."""
@@ -36,6 +38,7 @@ class Terms(NamedTuple):
     import_fee_eur_per_mwh: float
     max_import_mw: float
     max_export_mw: float
+    bonus_lapses: bool
 
 
 class Options(NamedTuple):
@@ -43,7 +46,7 @@ class Options(NamedTuple):
 
     first_tick: int
     ticks_per_mw: int
-    eur_per_h: Floats  # fuel, upkeep, the tanks' wear and imbalance; infinite where the plant cannot run
+    eur_per_h: Floats  # fuel, upkeep, levies, the tanks' wear and imbalance; infinite where the plant cannot run
     heat_rate: Floats
     cold_rate: Floats
     first: Ints  # [lineup]: the columns from `first` to before `end` are those that it reaches
@@ -86,7 +89,11 @@ class Reserves(NamedTuple):
 def options_of(outputs: Outputs, pools: Pools, terms: Terms) -> Options:
     runs, imbalance_mw = np.isfinite(outputs.gas_mw), outputs.imbalance_mw
     eur_per_h = np.where(runs, outputs.gas_mw, 0.0) * terms.gas_eur_per_mwh + outputs.upkeep_eur_per_h
-    eur_per_h += IMBALANCE_PENALTY_EUR_PER_MWH * np.abs(imbalance_mw) - terms.imbalance_price * imbalance_mw
+    if imbalance_mw.any():
+        eur_per_h += IMBALANCE_PENALTY_EUR_PER_MWH * np.abs(imbalance_mw) - terms.imbalance_price * imbalance_mw
+    eur_per_h += outputs.surcharge_eur_per_h
+    if not terms.bonus_lapses:
+        eur_per_h -= outputs.bonus_eur_per_h
     rates = []
     for kind, flow_mw in ((HEAT_STORE, outputs.heat_mw), (COLD_STORE, outputs.cold_mw)):
         if pools.wear_eur_per_mwh[kind]:

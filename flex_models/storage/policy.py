@@ -38,6 +38,8 @@ class Move(NamedTuple):
     gas_mw: float
     upkeep_eur_per_h: float
     imbalance_mw: float
+    surcharge_eur_per_h: float
+    bonus_eur_per_h: float  # if it is paid
 
 
 class Policy(Model):
@@ -182,8 +184,7 @@ class LevelCurves:
         rows = np.flatnonzero(np.isfinite(by_row[:, 0]))
         at = 0, rows[(by_row[rows] @ self.battery_weights[choice]).argmin()], tick
         flows_mw = [outputs.heat_mw[at], outputs.cold_mw[at], self.charges[choice] / self.policy.terms.ticks_per_mw]
-        parts = outputs.gas_mw, outputs.upkeep_eur_per_h, outputs.imbalance_mw
-        return Move(np.array(flows_mw), *(float(part[at]) for part in parts))
+        return Move(np.array(flows_mw), *(float(getattr(outputs, part)[at]) for part in Move._fields[1:]))
 
 
 @dataclass(frozen=True)

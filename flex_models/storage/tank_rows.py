@@ -13,8 +13,9 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.plant.dispatch import loads_mw, upkeep_weight
+from flex_models.plant.levies import SURCHARGE, bonus_eur_per_h
 from flex_models.plant.ticks import Connection, require_few_ticks, takes_up_fractions, tick_dispatches
-from flex_models.plant.units import IDLE, Demand, Plant, Running, Unit, with_running
+from flex_models.plant.units import IDLE, Demand, Plant, Running, Unit, can_line_up, with_running
 from flex_models.storage.period import Outputs
 
 # What stored heat and cold count as within a slice: above nothing, so that none is dumped, and below what it costs to
@@ -54,8 +55,8 @@ def outputs(
     """Unless upkeep bears on the dispatch, they depend on no price, so they serve every gate and strategy."""
     rows = {}
     for lineup, running in enumerate(lineups):
-        units = with_running(plant, running)
-        if sum(unit.must_run for unit in units) == len(running):  # else one of them is out
+        if can_line_up(plant, running):
+            units = with_running(plant, running)
             weight = upkeep_weight(units, 1 / gas_mwh_per_eur) if gas_mwh_per_eur else 0.0
             for row, row_slices in enumerate(product(*tanks)):
                 rows[lineup, row] = _row(units, demand, row_slices, ticks_per_mw, weight)
@@ -94,4 +95,6 @@ def _row(
         given_mw[kind] = loads_mw(plant, unit, found, output_mw, demand, gas_mwh_per_eur)
     gas_mw = np.maximum(gas_mw - _GAS_PER_MW_STORED @ given_mw, 0.0)
     flows_mw = (np.array([[heat.most_mw], [cold.most_mw]]) - given_mw).round(9) * found.runs
-    return first_tick, np.array([gas_mw, found.upkeep_eur_per_h, found.miss_mw, *flows_mw])
+    bonus = bonus_eur_per_h(found.levies, output_mw - demand.electricity + found.miss_mw)
+    parts = gas_mw, found.upkeep_eur_per_h, found.miss_mw, *flows_mw, found.levies[:, SURCHARGE], bonus
+    return first_tick, np.array(parts)

@@ -11,10 +11,10 @@ from flex_models.bidding.bids import Awards, Order, Orders, Plan, PlannedPeriod,
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import promised_awards
 from flex_models.bidding.plan import course_of
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.bidding.reserve_tables import Room
 from flex_models.bidding.strategy import Strategy
 from flex_models.errors import FlexbidError
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.storage.known_prices import best_course
 from flex_models.storage.course import Course, levels_along
 from flex_models.storage.state import store_states, store_steps

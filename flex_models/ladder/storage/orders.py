@@ -25,8 +25,9 @@ def store_orders(day: StoreDay, awards: Awards) -> Orders:
         curves, cost = _period_cost(its_policies, level_mwh)
         position_mw = float(curves.mw[(cost - forecast * curves.mw).argmin()])
         flows_mw = curves.move(position_mw).flows_mw
-        stretch = np.where(_with_the_same_flows(curves, cost, position_mw, flows_mw), cost, np.inf)
-        curve = auction_curve(stretch, curves.mw, inputs.site.bidding.max_steps, inputs.rules)
+        stretch, bonus = _with_the_same_flows(curves, cost, position_mw, flows_mw)
+        before_bonus = stretch + bonus * (not curves.policy.terms.bonus_lapses)
+        curve = auction_curve(before_bonus, curves.mw, inputs.site.bidding.max_steps, inputs.rules, bonus)
         position_mw = next(volume for price, volume in reversed(curve) if price <= forecast)
         reach_mw, (min_mw, max_mw) = curves.mw[np.isfinite(cost)], inputs.store_curves.range_mw(t)
         level_mwh, award = day.pools.after(level_mwh, flows_mw, inputs.period_hours), awarded.reserves[t * size]
@@ -77,18 +78,21 @@ def _period_cost(policies: Sequence[Policy], level_mwh: Floats) -> tuple[LevelCu
     return curves, cost
 
 
-def _with_the_same_flows(curves: LevelCurves, cost: Floats, position_mw: float, flows_mw: Floats) -> Floats:
-    """The stretch around the position that the units can give with no gap, while the stores' flows stay as they are."""
+def _with_the_same_flows(
+    curves: LevelCurves, cost: Floats, position_mw: float, flows_mw: Floats
+) -> tuple[Floats, Floats]:
+    """The cost and the bonus on the gapless stretch around the position in which the stores' flows stay as they are."""
     policy, options = curves.policy, curves.policy.options
     same = (policy.outputs.heat_mw[0] == flows_mw[0]) & (policy.outputs.cold_mw[0] == flows_mw[1])
     charge = round(flows_mw[BATTERY] * options.ticks_per_mw)
     by_tick = (same & np.isfinite(options.eur_per_h[0])).any(axis=0)
     by_tick &= (options.least_charge[0] <= charge) & (charge <= options.most_charge[0])
-    runs = np.zeros(len(cost), bool)
+    runs, bonus = np.zeros(len(cost), bool), np.zeros(len(cost))
+    bonus[options.charge_ticks - charge :][: len(by_tick)] = (policy.outputs.bonus_eur_per_h[0] * same).max(axis=0)
     runs[options.charge_ticks - charge :][: len(by_tick)] = by_tick
     runs &= np.isfinite(cost)
     gaps = np.cumsum(~runs)
-    return runs & (gaps == gaps[curves.column(position_mw)])
+    return np.where(runs & (gaps == gaps[curves.column(position_mw)]), cost, np.inf), bonus
 
 
 def _slope(curves: LevelCurves) -> float:

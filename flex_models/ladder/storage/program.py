@@ -212,8 +212,8 @@ def _request_terms(market: EnergyMarket, product: IntradayProduct, fixed_price: 
     if market.forecast is None:
         return NO_REQUESTS
     scenarios = market.forecast.scenarios[list(product.quarters)].ravel()
-    costs = np.unique([scenarios.min() - 0.02, *scenarios, scenarios.max() + 0.02])
+    costs = market.aggregator.of_energy(np.unique([scenarios.min() - 0.02, *scenarios, scenarios.max() + 0.02]))
     quarters = [product.quarters]
     prices = market.best_prices(quarters, costs[None]) if fixed_price is None else np.full(len(costs), fixed_price)
     (shares,), (revenues,) = market.requests(quarters, prices)
-    return RequestTerms(costs, shares, revenues)
+    return RequestTerms(costs, shares, market.aggregator.of_energy(revenues))

@@ -2,8 +2,8 @@
 
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.plan import cleared_positions
+from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.forecasts import PriceForecasts
 from flex_models.ladder.storage.day import StoreDay
 from flex_models.ladder.storage.orders import store_orders
 from flex_models.ladder.storage.plan import store_plan

@@ -60,7 +60,8 @@ def _block_tender(day: StoreDay, block: int, after: Values) -> tuple[BlockTender
     is_stuck = reserve_eur[0] == np.inf  # the later bids ask too much of this block: `holdable` cuts them
     award_eur = by_award(np.append(0.0, reserve_eur[1:] + np.inf) if is_stuck else reserve_eur)
     hours = sum(program.products[number].hours for number in numbers)
-    ladders = best_ladders(_small_awards_filled(award_eur, day), day.ladder.price_grids(block), hours, day.inputs.rules)
+    award_eur, grids = _small_awards_filled(award_eur, day), day.ladder.price_grids(block)
+    ladders = best_ladders(award_eur, grids, hours, day.inputs.rules, day.inputs.site.aggregator)
 
     largest = day.biddable.index(ladders.largest)
     prices = _energy_prices(day, numbers, stages, ladders, reserve_eur)

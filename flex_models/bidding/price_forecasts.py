@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.day_inputs import DayInputs
 from flex_models.forecast import naive
 from flex_models.forecast.capacity import forecast_capacity
 from flex_models.forecast.day_ahead import forecast_day_ahead
@@ -19,11 +19,14 @@ from flex_models.market.history import mean_over
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
 from flex_models.threads import one_thread
 
+if TYPE_CHECKING:
+    from flex_models.bidding.day_inputs import DayInputs
+
 
 class PriceForecasts:
     """Capacity prices are per block, the others per quarter hour of the day."""
 
-    def __init__(self, inputs: DayInputs, cleared: bool = False, use_models: bool = True) -> None:
+    def __init__(self, inputs: "DayInputs", cleared: bool = False, use_models: bool = True) -> None:
         """With `cleared`, the day-ahead prices are known. Without `use_models`, every forecast is the naive one."""
         self._inputs, self._cleared, self._use_models = inputs, cleared, use_models
         self._known, self._grid = inputs.known, inputs.known.grid
