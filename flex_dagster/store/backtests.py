@@ -15,6 +15,7 @@ from flex_models.bidding.bids import Costs
 from flex_models.evaluation.contenders import DayResult, DayStates, Handover
 
 PARTS = tuple(Costs.model_fields)
+_HOURS = r"from \d\d:\d\d to (.* )?\d\d:\d\d"
 
 # The days in a range that every strategy could run, and those strategies.
 _COMPARABLE = """
@@ -159,10 +160,10 @@ class Backtest:
         return sums.drop(columns="count").div(sums["count"], axis=0).reset_index()
 
     def warnings(self) -> dict[str, int]:
-        """With the number of days on which each was given."""
+        """With the number of days on which each was given. Those that differ only in their hours count as one."""
         table = self._query(f"""
-            SELECT warning, count(DISTINCT day) AS days
-            FROM (SELECT day, unnest(warnings::VARCHAR[]) AS warning FROM backtest_days WHERE {_COMPARABLE})
+            SELECT regexp_replace(text, '{_HOURS}', 'at times') AS warning, count(DISTINCT day) AS days
+            FROM (SELECT day, unnest(warnings::VARCHAR[]) AS text FROM backtest_days WHERE {_COMPARABLE})
             GROUP BY warning ORDER BY days DESC, warning""")
         return dict(zip(table["warning"], table["days"].tolist(), strict=True))
 

@@ -58,20 +58,24 @@ def save(database: Database, results: Sequence[Stored[D]]) -> list[Stored[D]]:
 
 def versions(database: Database, kind: type[D], day: date) -> list[Stored[D]]:
     """Oldest first."""
-    query = f"SELECT document, settings, {_FIELDS} FROM results WHERE day = ? AND kind = ? ORDER BY version"
-    with database.reading() as connection:
-        rows = connection.execute(query, [day, _KINDS[kind]]).fetchall()
-    return [
-        Stored(kind.model_validate_json(document), json.loads(settings), *rest) for document, settings, *rest in rows
-    ]
+    return _stored(database, kind, day, "ORDER BY version")
 
 
 def current(
     database: Database, kind: type[D], day: date, prefer: Mode = "live", made_by: datetime | None = None
 ) -> Stored[D] | None:
     """The newest version of the preferred mode, else the newest. So no replay ever replaces a live run."""
-    made = [result for result in versions(database, kind, day) if made_by is None or result.as_of <= made_by]
-    return max(made, key=lambda result: (result.mode == prefer, result.version), default=None)
+    choice = "AND as_of <= coalesce(?, as_of) ORDER BY mode = ? DESC, version DESC LIMIT 1"
+    return next(iter(_stored(database, kind, day, choice, made_by, prefer)), None)
+
+
+def _stored(database: Database, kind: type[D], day: date, choice: str, *parameters: object) -> list[Stored[D]]:
+    query = f"SELECT document, settings, {_FIELDS} FROM results WHERE day = ? AND kind = ? {choice}"
+    with database.reading() as connection:
+        rows = connection.execute(query, [day, _KINDS[kind], *parameters]).fetchall()
+    return [
+        Stored(kind.model_validate_json(document), json.loads(settings), *rest) for document, settings, *rest in rows
+    ]
 
 
 def unsettled_live_days(database: Database, first: date, last: date) -> list[date]:

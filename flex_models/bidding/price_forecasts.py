@@ -14,6 +14,7 @@ from flex_models.forecast.distribution import Distribution
 from flex_models.forecast.energy import forecast_energy
 from flex_models.forecast.features import ShortHistoryError, System
 from flex_models.forecast.intraday import forecast_spread
+from flex_models.forecast.remembered import remembered
 from flex_models.market.calendar import DIRECTIONS, Direction
 from flex_models.market.history import mean_over
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
@@ -41,7 +42,7 @@ class PriceForecasts:
         spread = self._past(self._grid.by_day(self._inputs.intraday_deviations))
         return self._forecast(
             "intraday spread",
-            lambda: forecast_spread(spread, self._day_ahead_prices, self._expected, self._grid),
+            lambda: remembered(forecast_spread, self._grid, spread, self._day_ahead_prices, self._expected),
             lambda: naive.naive_spread(spread),
         ).at(self._slots)
 
@@ -65,7 +66,7 @@ class PriceForecasts:
         def forecast(prices: Floats) -> Distribution:
             return self._forecast(
                 "energy price",
-                lambda: forecast_energy(prices, self._day_ahead_prices, self._expected, self._grid),
+                lambda: remembered(forecast_energy, self._grid, prices, self._day_ahead_prices, self._expected),
                 lambda: naive.naive_energy(prices),
             ).at(self._slots)
 
@@ -76,7 +77,7 @@ class PriceForecasts:
         prices, rules = self._past(self._known.by_day(DAY_AHEAD)), self._inputs.rules
         forecast = self._forecast(
             "day-ahead price",
-            lambda: forecast_day_ahead(prices, self._actual, self._expected, self._grid),
+            lambda: remembered(forecast_day_ahead, self._grid, prices, self._actual, self._expected),
             lambda: naive.naive_day_ahead(prices, self._grid),
         )
         return Distribution.certain_to_exist(

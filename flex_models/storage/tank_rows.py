@@ -95,6 +95,7 @@ def _row(
         given_mw[kind] = loads_mw(plant, unit, found, output_mw, demand, gas_mwh_per_eur)
     gas_mw = np.maximum(gas_mw - _GAS_PER_MW_STORED @ given_mw, 0.0)
     flows_mw = (np.array([[heat.most_mw], [cold.most_mw]]) - given_mw).round(9) * found.runs
-    bonus = bonus_eur_per_h(found.levies, output_mw - demand.electricity + found.miss_mw)
+    export_mw = output_mw - demand.electricity + found.miss_mw
+    bonus = bonus_eur_per_h(found.levies, export_mw) if found.levies.any() else np.zeros(len(gas_mw))
     parts = gas_mw, found.upkeep_eur_per_h, found.miss_mw, *flows_mw, found.levies[:, SURCHARGE], bonus
     return first_tick, np.array(parts)
