@@ -100,7 +100,7 @@ def with_a_free_end(inputs, prices):
 def test_a_battery_by_hand(keys, eur):
     text = BATTERY.replace("wear_eur_per_mwh = 4", "charge_efficiency = 1\ndischarge_efficiency = 1")
     inputs = day_inputs(NO_DEMAND, of_site=site(keys, text))
-    assert with_a_free_end(inputs, [0] * 22 + [100] * 2)[1] == pytest.approx(eur, abs=1e-6)
+    assert with_a_free_end(inputs, [0] * 22 + [100] * 2).eur == pytest.approx(eur, abs=1e-6)
 
 
 def test_stores_of_one_kind_are_pooled_and_none_is_asked_for_more_than_its_power():
@@ -120,7 +120,7 @@ def test_at_known_prices_the_cost_is_within_half_a_per_cent_of_the_milp(seed):
     prices = 90 + 60 * np.sin(np.arange(24) / 2 + rng.uniform(0, 6)) + rng.normal(0, 15, 24)
     operations, start = inputs.operations[0], inputs.scheduler.start
     least_eur = least_cost_eur(operations, prices, 1.0, 0.025, of_site.plant, start, of_site.stores)
-    assert least_eur * 0.999 <= with_a_free_end(inputs, prices)[1] <= least_eur * 1.005
+    assert least_eur * 0.999 <= with_a_free_end(inputs, prices).eur <= least_eur * 1.005
 
 
 def follow(plan, inputs, level_mwh, requests, rng):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
+import numpy as np
 
 from flex_dagster.page_server import page_url
 from flex_dagster.reports.tables import Table
@@ -84,10 +85,13 @@ def daily_asset(
 
 
 def _metadata(figures: Figures) -> dict[str, Any]:
-    return {
-        label: dg.MetadataValue.md(value.markdown()) if isinstance(value, Table) else value
-        for label, value in figures.items()
-    }
+    return {label: _value(figure) for label, figure in figures.items()}
+
+
+def _value(figure: Any) -> Any:
+    if isinstance(figure, Table):
+        return dg.MetadataValue.md(figure.markdown())
+    return figure.item() if isinstance(figure, np.generic) else figure  # Dagster cannot store numpy's numbers
 
 
 def stored_figures(run: GateRun) -> Figures:

@@ -26,7 +26,7 @@ def settle(plan: Plan, awards: Awards, outcome: Outcome) -> Settlement:
         awards = infer_awards(awards.won, inputs)
     ledger = ledger_of(plan, awards, outcome)
     prices = inputs.day_ahead_prices
-    baseline_eur = KnownPrices(inputs, prices).solved[1] if inputs.site.stores else day_ahead_only_eur(inputs, prices)
+    baseline_eur = KnownPrices(inputs, prices).solved.eur if inputs.site.stores else day_ahead_only_eur(inputs, prices)
     return Settlement(awards=awards, ledger=ledger, day_ahead_only_eur=baseline_eur, **inputs.provenance())
 
 

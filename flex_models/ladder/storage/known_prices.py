@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,12 @@ _STATES_TIMES_POINTS = {1: 240, 2: 1800, 3: 1000}  # by the kinds of store that 
 _POINTS_ALONG_A_SCHEDULE = 300
 _MOST_POINTS_PER_STORE = 33
 _FADES_IN_H = 12
+
+
+class Solved(NamedTuple):
+    course: Course
+    eur: float
+    sold_mwh: Floats  # per period
 
 
 class KnownPrices:
@@ -74,8 +81,7 @@ class KnownPrices:
         return route if route.fails_at is None else holdable(self.program, self._nothing, self.end_values)
 
     @cached_property
-    def solved(self) -> tuple[Course, float]:
-        """The course, and its cost in EUR."""
+    def solved(self) -> Solved:
         shape = grid_shape(self.program.pools, _POINTS_ALONG_A_SCHEDULE, _MOST_POINTS_PER_STORE)
         return _followed(self.program, self.route, policies_along(self.program, self.route, self.end_values, shape))
 
@@ -118,16 +124,16 @@ def best_course(inputs: DayInputs, prices: Floats, rooms: Sequence[Room] = ()) -
     """If it can be done, the units alone have those `rooms` for aFRR around it."""
     if any(room.up_mw + room.down_mw for room in rooms):
         try:
-            return KnownPrices(inputs, prices, inputs.store_curves.leaving(rooms)).solved[0]
+            return KnownPrices(inputs, prices, inputs.store_curves.leaving(rooms)).solved.course
         except FlexbidError:
             pass  # the strategy then says which awards cannot be met
-    return KnownPrices(inputs, prices).solved[0]
+    return KnownPrices(inputs, prices).solved.course
 
 
-def _followed(program: Program, route: Route, policies: Sequence[Policy]) -> tuple[Course, float]:
+def _followed(program: Program, route: Route, policies: Sequence[Policy]) -> Solved:
     inputs, pools = program.inputs, program.pools
     level_mwh, flows_mw, levels_mwh = inputs.levels.midnight_mwh, [], []
-    eur = sum(program.scheduler.start_costs_eur(route.schedule))
+    eur, sold_mwh = sum(program.scheduler.start_costs_eur(route.schedule)), np.zeros(len(policies))
     for number, policy in enumerate(policies):
         level_mwh = inputs.levels.opening_mwh if number == program.first_open else level_mwh
         flows_mw.append(np.zeros(3))
@@ -135,6 +141,6 @@ def _followed(program: Program, route: Route, policies: Sequence[Policy]) -> tup
             price = policy.terms.imbalance_price
             move = decision.curves.move(mw := decision.best_mw(price))
             eur += move_costs(policy, mw, move, price).total - price * mw * policy.hours
-            flows_mw[-1] = move.flows_mw
+            flows_mw[-1], sold_mwh[number] = move.flows_mw, mw * policy.hours
         levels_mwh.append(level_mwh := pools.after(level_mwh, flows_mw[-1], policy.hours))
-    return Course(route.schedule, np.array(flows_mw), np.array(levels_mwh)), eur
+    return Solved(Course(route.schedule, np.array(flows_mw), np.array(levels_mwh)), eur, sold_mwh)

@@ -12,6 +12,7 @@ from flex_models.arrays import Floats
 from flex_models.bidding.bids import Expectation, Tender
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.bidding.store_checks import trials
+from flex_models.forecast.distribution import WEIGHTS
 from flex_models.ladder.capacity_bids import Ladders, best_ladders
 from flex_models.ladder.storage.day import StoreDay
 from flex_models.ladder.storage.known_prices import opening_eur
@@ -114,12 +115,15 @@ def _expectation(day: StoreDay, with_balancing_eur: float) -> Expectation:
         opening_eur(program, program.backwards(numbers, [[ReserveMw()]] * len(numbers), end)[0], 0)
         for end in (known.end_values, day.end_values)
     )
-    savings = opening_eur(known.program, known.stages[0], 0) - intraday_eur, without_balancing_eur - with_balancing_eur
+    # The known prices are the forecast's median, but an expected cost goes by its mean.
+    skew_eur = float(known.solved.sold_mwh @ (day.ladder.day_ahead_prices - day.ladder.day_ahead_scenarios @ WEIGHTS))
+    day_ahead_only_eur = opening_eur(known.program, known.stages[0], 0) + skew_eur
+    savings = day_ahead_only_eur - intraday_eur, without_balancing_eur - with_balancing_eur
     intraday_saving_eur, balancing_saving_eur = (
         round(max(eur, 0.0), 6) if np.isfinite(eur) else 0.0 for eur in savings
     )
     return Expectation(
-        day_ahead_only_eur=known.solved[1],
+        day_ahead_only_eur=known.solved.eur + skew_eur,
         intraday_saving_eur=intraday_saving_eur,
         balancing_saving_eur=balancing_saving_eur * (day.most_mw > 0),
     )
