@@ -1,6 +1,7 @@
 """How good a day's forecasts were, beside naive ones."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.forecast.demand import forecast_demand
 from flex_models.forecast.distribution import Distribution
 from flex_models.market.calendar import DIRECTIONS
-from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, NO_REQUEST
+from flex_models.market.history import KnownSeries
+from flex_models.market.series import CAPACITY, DAY_AHEAD, DEMAND, ENERGY, NO_REQUEST
+from flex_models.plant.units import PRODUCTS
 
 _DECILES = np.arange(1, 10) / 10
 
@@ -30,6 +34,31 @@ def forecast_scores(forecasts: PriceForecasts, morning: DayInputs, afterwards: D
             score[f"{prefix}pinball"] = float((errors * (_DECILES[:, None] - (errors < 0))).mean(axis=0).sum())
         scores.append(score | {f"below_{10 * (n + 1)}": int((errors[n] < 0).sum()) for n in (0, 4, 8)})
     return scores
+
+
+def demand_scores(morning: KnownSeries) -> list[dict[str, Any]]:
+    """Per product: summed errors of the forecast that a site with no plan would have had, and of last week's values.
+
+    A quarter hour is scored if it is stored and both have a value for it.
+    """
+    grid, metered, scores = morning.grid, _as_metered(morning), []
+    for name, product in zip(DEMAND, PRODUCTS, strict=True):
+        real = morning.today(name)
+        naive_errors = np.abs(metered.by_day(name)[-8, grid.slot[grid.today]] - real)
+        if np.isnan(naive_errors).all():
+            continue
+        errors = np.abs(forecast_demand(metered, name).mw - real)
+        there = ~np.isnan(errors + naive_errors)
+        sums = {"mae_mw": float(errors[there].sum()), "naive_mae_mw": float(naive_errors[there].sum())}
+        scores.append({"product": product, "count": int(there.sum())} | sums)
+    return scores
+
+
+def _as_metered(known: KnownSeries) -> KnownSeries:
+    """With the demand only up to the last full hour, as an hourly reading is not complete before its end."""
+    assert known.as_of is not None
+    past = np.arange(len(known.grid.slot)) < known.grid.index(known.as_of) // 4 * 4
+    return replace(known, values={name: np.where(past, known.values[name], np.nan) for name in DEMAND})
 
 
 def _pairs(

@@ -6,9 +6,9 @@ import numpy as np
 
 from flex_models.arrays import Floats, Ints
 from flex_models.errors import FlexbidError
-from flex_models.forecast.profiles import similar_days_mean
-from flex_models.forecast.site_series import first_label, unplanned_quarters
-from flex_models.market.history import KnownSeries
+from flex_models.forecast.demand_history import forecast_from_history
+from flex_models.forecast.site_series import first_label, stale_warnings, unplanned_quarters, why_unusable
+from flex_models.market.history import QUARTERS_PER_DAY, KnownSeries
 from flex_models.market.holidays import WORKDAY, day_types
 from flex_models.market.series import DEMAND
 from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
@@ -18,24 +18,28 @@ FORECAST = "a forecast from the site's recent days of the same type"
 EXAMPLE = "an example"
 NONE = "none, as the site has only stores and has given none"
 
+_FEW_DAYS = 10
+_NAMED_DAYS = 14  # an older glitch has been named on enough days
 _PAPER_PLANT_MW = (9.9, 22.5, 14.0)  # the most electricity, heat and cooling, for which the example is sized
 
 
 @dataclass(frozen=True)
 class DayDemand:
-    mw: Floats  # [product, quarter hour]
+    mw: Floats  # [product, quarter hour], or one product's row
     source: str
     warnings: tuple[str, ...] = ()
 
 
 def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
     grid = known.grid
-    slots, types = grid.slot[grid.today], day_types(grid.days)
+    slots = grid.slot[grid.today]
     if all(np.isnan(known.values[name]).all() for name in DEMAND):
         if not plant:
             return DayDemand(np.zeros((len(DEMAND), len(slots))), NONE)
         sizes = [max(output_range_mw(plant, product)[1], 0.0) for product in PRODUCTS]
-        example = example_demand_mw(np.full(len(slots), grid.day.timetuple().tm_yday), slots // 4, types[-1:])
+        example = example_demand_mw(
+            np.full(len(slots), grid.day.timetuple().tm_yday), slots // 4, day_types([grid.day])
+        )
         scaled = example * (np.array(sizes) / _PAPER_PLANT_MW)[:, None]
         return DayDemand(scaled, EXAMPLE, ("The demand is an EXAMPLE, not this site's: do not send these bids",))
 
@@ -48,15 +52,33 @@ def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
                 raise FlexbidError(f"{name}: nothing is stored; import it, as zeros if the site has no such demand")
             today = np.zeros(len(slots))
         elif missing.any():
-            today = np.where(missing, similar_days_mean(known.by_day(name), types, half_life_days=2)[-1, slots], today)
+            forecast = forecast_demand(known, name)
+            today, source = np.where(missing, forecast.mw, today), FORECAST
             if np.isnan(today).any():
                 raise FlexbidError(
                     f"{name}: {first_label(np.isnan(today), known)} is missing, with no history to forecast it"
                 )
-            source = FORECAST
-            warnings.append(f"{name}: {missing.sum() / 4:g} h have no plan, and use {FORECAST}")
+            warnings += [f"{name}: {missing.sum() / 4:g} h have no plan, and use {FORECAST}", *forecast.warnings]
         rows.append(today)
     return DayDemand(np.array(rows), source, tuple(warnings))
+
+
+def forecast_demand(known: KnownSeries, name: str) -> DayDemand:
+    """One product's quarter hours from the days before delivery, with NaN at a time of day that has no history."""
+    if obstacle := why_unusable(known, name):
+        raise FlexbidError(f"{obstacle}; import recent values or the day's plan")
+    grid, history_mw = known.grid, known.by_day(name)[:-1]
+    forecast, warnings = forecast_from_history(history_mw, grid.days), stale_warnings(known, name)
+    if forecast.days_used < _FEW_DAYS:
+        warnings.append(f"{name}: with under {_FEW_DAYS} days of recent history, a glitch may pass for real demand")
+    if (glitch_mw := forecast.glitch_mw[-_NAMED_DAYS:]).any():
+        day, slot = divmod(int(np.abs(glitch_mw).argmax()), QUARTERS_PER_DAY)
+        warnings.append(
+            f"{name}: the forecast leaves out {np.count_nonzero(glitch_mw) / 4:g} h of unusual readings, above all "
+            f"{history_mw[day - _NAMED_DAYS, slot]:g} MW at {grid.days[day - _NAMED_DAYS - 1]} "
+            f"{slot // 4:02}:{slot % 4 * 15:02}; if such demand will last, import a plan"
+        )
+    return DayDemand(forecast.mw[grid.slot[grid.today]], FORECAST, tuple(warnings))
 
 
 def example_demand_mw(day_of_year: Ints, hour: Ints, day_type: Ints) -> Floats:

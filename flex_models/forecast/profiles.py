@@ -1,4 +1,6 @@
-"""Estimates of a day's profile from the days before it. Arrays are [day, time of day]; no row sees itself."""
+"""Estimates of a day's profile from other days. Arrays are [day, time of day]; unless said, no row sees itself."""
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.signal import lfilter
@@ -28,6 +30,34 @@ def last_known(profiles: Floats, days_back: int = 1) -> Floats:
     """The day that lies `days_back` earlier, with its gaps filled from the days before that."""
     newest = np.maximum.accumulate(np.where(np.isnan(profiles), 0, np.arange(len(profiles))[:, None]), axis=0)
     return _later(np.take_along_axis(profiles, newest, axis=0), days_back)
+
+
+def nearby_median(profiles: Floats, count: int, fewest: int = 1) -> Floats:
+    """The median of the `count` known days around each day, itself included; NaN if under `fewest` are known.
+
+    Of two middle values it is the one nearer to zero, as their mean would keep half of a spike.
+    """
+    table = profiles.reshape(len(profiles), -1)
+    # Times of day that are known on the same days share their windows. Most days are known whole.
+    missing, medians = np.isnan(table), np.full(table.shape, np.nan)
+    edges = [0, *(np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0)) + 1), table.shape[1]]
+    for first, end in pairwise(edges):
+        known = ~missing[:, first]
+        values = table[known, first:end]
+        if len(values) >= fewest:
+            size = min(count, len(values))
+            starts = np.minimum(np.maximum(known.cumsum() - 1 - count // 2, 0), len(values) - size)
+            medians[:, first:end] = _running_median(values, size)[starts]
+    return medians.reshape(profiles.shape)
+
+
+def _running_median(values: Floats, size: int) -> Floats:
+    """Of each `size` rows in a row. For so few, a bubble sort of whole rows is far quicker than `np.sort`."""
+    ranked = [values[n : len(values) - size + 1 + n] for n in range(size)]
+    for end in range(size - 1, 0, -1):
+        for n in range(end):
+            ranked[n : n + 2] = np.minimum(ranked[n], ranked[n + 1]), np.maximum(ranked[n], ranked[n + 1])
+    return np.maximum(ranked[(size - 1) // 2], np.minimum(ranked[size // 2], 0.0))
 
 
 def _later(profiles: Floats, days: int) -> Floats:

@@ -8,6 +8,7 @@ import holidays
 import numpy as np
 
 from flex_models.arrays import Ints
+from flex_models.market.calendar import DAY
 
 WORKDAY, SATURDAY, SUNDAY = range(3)
 
@@ -21,3 +22,11 @@ def _holidays(year: int) -> frozenset[date]:
 def day_types(days: Sequence[date]) -> Ints:
     """A public holiday counts as a Sunday."""
     return np.array([SUNDAY if day in _holidays(day.year) else max(day.weekday() - 4, WORKDAY) for day in days])
+
+
+def is_bridge_day(day: date) -> bool:
+    """A workday that many take off: between a holiday and the weekend, or between Christmas and New Year."""
+    if day.weekday() > 4 or day in _holidays(day.year):
+        return False
+    neighbour = {0: day + DAY, 4: day - DAY}.get(day.weekday(), day)
+    return neighbour in _holidays(neighbour.year) or (day.month == 12 and day.day > 26)
