@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from flex_models.market.history import HISTORY_DAYS, KnownSeries, grid_for
 from flex_models.market.holidays import WORKDAY, day_types
 from flex_models.market.rules import market_rules
 from flex_models.market.series import DEMAND, GENERATION, SERIES, SOLAR, WIND
-from tests.homes import SHARED, day_inputs, needs_shared
+from tests.homes import DAY, SHARED, day_inputs, flexbid, market, needs_shared
 
 WEDNESDAY = date(2025, 9, 17)
 HOURS = np.arange(96) / 4
@@ -250,3 +251,18 @@ def test_the_demand_of_the_fault_folders():
     demand = demand_of("demand-outlier")
     assert demand.mw[0] == pytest.approx(1.6)
     assert "48 MW at 2025-11-11 10:00" in " ".join(demand.warnings)
+
+
+def test_a_backtest_reports_the_demand_forecast_apart_from_the_prices(home):
+    arguments = ("backtest", "--from", DAY, "--to", DAY, "--strategy", "ladder")
+    result = flexbid(*arguments, "--json", home=home).json
+    assert result["demand_forecasts"] == [
+        pytest.approx({"product": s["product"], "mae_mw": s["mae_mw"] / 96, "naive_mae_mw": s["naive_mae_mw"] / 96})
+        for s in demand_scores(day_inputs(market()).known)
+    ]
+    assert [score["product"] for score in result["demand_forecasts"]] == ["electricity", "heat", "cooling"]
+    assert [(score["forecast"], len(score)) for score in result["forecasts"]] == [
+        (name, 8) for name in ("day-ahead price", "intraday spread", "capacity price", "energy price")
+    ]
+    assert "The demand forecast" in Path(result["report"]).read_text()
+    assert "The demand forecast" in flexbid(*arguments, home=home).out

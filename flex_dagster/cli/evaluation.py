@@ -29,6 +29,7 @@ def backtest(
     from flex_dagster.home import Home
     from flex_dagster.reports.backtest_report import backtest_report
     from flex_dagster.reports.backtest_summary import Summary
+    from flex_dagster.reports.forecast_scores import demand_scores_table
 
     require_order(first, last)
     site_home = Home.open(home)
@@ -43,7 +44,7 @@ def backtest(
         return
     costs = summary.savings_table(), summary.parts_table(), summary.starts_table(), summary.cycles_table()
     peaks = [summary.peaks_table()] * bool(summary.site.grid.demand_charge_eur_per_kw)
-    for table in (*costs, *peaks, summary.scores_table(), summary.left_out_table()):
+    for table in (*costs, *peaks, summary.scores_table(), demand_scores_table(result), summary.left_out_table()):
         if table.rows:
             show(table)
     say()

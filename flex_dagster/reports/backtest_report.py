@@ -4,6 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from flex_dagster.reports.backtest_summary import Summary, binned, percent
+from flex_dagster.reports.forecast_scores import demand_scores_table
 from flex_dagster.reports.plots import BLUE, GREEN, GREY, ORANGE, SKY, Plot, report_page
 from flex_dagster.reports.tables import Table, eur
 from flex_dagster.store.backtests import PARTS
@@ -37,6 +38,7 @@ def backtest_report(summary: Summary) -> str:
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
         summary.acceptance_table(),
         summary.scores_table(),
+        demand_scores_table(backtest),
         _worst_days(summary),
         summary.left_out_table(),
     ]

@@ -104,6 +104,7 @@ class Summary:
             "strategies": self.totals,
             "acceptance": self.acceptance.to_dict("records"),
             "forecasts": backtest.scores().to_dict("records"),
+            "demand_forecasts": backtest.scores("product").to_dict("records"),
             "left_out": [{"day": day, "reason": reason} for day, reason in self.left_out.items()],
             "warnings": self.warnings,
         }

@@ -150,13 +150,13 @@ class Backtest:
             SELECT strategy, avg(p) AS predicted, avg(r) AS real, sum(minutes) / 60 AS count
             FROM ({sides}) GROUP BY strategy, round(p, 2)""")
 
-    def scores(self) -> pd.DataFrame:
-        """Means per forecast, over all its prices."""
+    def scores(self, key: str = "forecast") -> pd.DataFrame:
+        """Means per price `forecast` or per `product` of the demand, over all its values."""
         days = self._query(f"SELECT scores FROM backtest_days WHERE {_COMPARABLE} ORDER BY day")
-        table = pd.DataFrame(score for scores in days["scores"] for score in json.loads(scores))
+        table = pd.DataFrame(score for scores in days["scores"] for score in json.loads(scores) if key in score)
         if table.empty:
             return table
-        sums = table.groupby("forecast", sort=False).sum().query("count > 0")
+        sums = table.groupby(key, sort=False).sum().query("count > 0")
         return sums.drop(columns="count").div(sums["count"], axis=0).reset_index()
 
     def warnings(self) -> dict[str, int]:

@@ -12,10 +12,10 @@ from flex_models.bidding.bids import Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.contenders import CONTENDERS, DayResult, Handover
+from flex_models.evaluation.contenders import BASELINE, CONTENDERS, DayResult, Handover
 from flex_models.evaluation.ledger import LedgerRow, flat_row
 from flex_models.evaluation.outcome import Outcome
-from flex_models.evaluation.scores import forecast_scores
+from flex_models.evaluation.scores import demand_scores, forecast_scores
 from flex_models.evaluation.settlement import ledger_of
 from flex_models.evaluation.store_hindsight import plan_in_hindsight
 from flex_models.ladder.strategy import LadderStrategy
@@ -52,6 +52,8 @@ def backtest_days(
                     result = _replay(site, name, known, afterwards, start)
                 except FlexbidError as error:
                     result = DayResult(day, name, failure=str(error), end_state=first)
+                if name == BASELINE:  # which every backtest runs, once a day
+                    result = replace(result, scores=demand_scores(known["balancing"]))
                 results.append(replace(result, start_state=start))
                 states[day + DAY, name] = result.end_state
     return results
