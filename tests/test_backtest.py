@@ -27,6 +27,7 @@ from flex_models.market.series import DEMAND
 from flex_models.plant.dispatch import dispatch
 from flex_models.plant.units import Demand
 from tests.homes import (
+    BATTERY,
     DAY,
     ENGINE_SITE,
     SHARED,
@@ -58,9 +59,10 @@ def stored_bids(home):
     return [bids_id(day.tender.document, day.orders.document, day.plan.document) for day in days], days
 
 
-@pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE], ids=["ideal", "real engines"])
-def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(home, tmp_path, text):
-    home.site_file.write_text(text)
+@pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE, BATTERY], ids=["ideal", "real engines", "battery"])
+def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_path, text):
+    home = make_home(tmp_path / "site", text=text)
+    fill(home, table := market()[lambda rows: (text != BATTERY) | ~rows["series"].isin(DEMAND)])
     strategy = home.site().bidding.strategy
     for day in days_between(FIRST, DAY):
         flexbid("run", day, home=home)
@@ -79,7 +81,8 @@ def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(home,
         [day.settlement.document.realised.total for day in days]
     )
 
-    other = make_home(tmp_path / "other", DAY, text)
+    other = make_home(tmp_path / "other", text=text)
+    fill(other, table)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = run_backtest(other, FIRST, DAY, [strategy], cluster=cluster.scheduler_address).daily()
     assert remote.query("strategy == @strategy")["bids_id"].tolist() == single

@@ -15,6 +15,7 @@ from flex_models.bidding.price_forecasts import PriceForecasts
 from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals, fundamentals
+from flex_models.forecast.site_series import STALE_AFTER_DAYS, USELESS_AFTER_DAYS
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, KnownSeries, mean_over
 from flex_models.market.series import CAPACITY, CO2, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, SERIES
@@ -32,8 +33,6 @@ from flex_models.storage.limits import most_states
 SYNTHETIC = "synthetic"  # the origin of the demo's market
 _FEWEST_DAYS = 20  # what is left of four weeks after publication delays and a few gaps
 _FEWEST_ENERGY_DAYS = 5
-_STALE_AFTER_DAYS = 5
-_USELESS_AFTER_DAYS = 31
 
 
 class DayInputs:
@@ -91,7 +90,7 @@ class DayInputs:
         if gas is None:
             self._require_recent(GAS, ", or set fuel.gas_price_eur_per_mwh in the site file")
             gas = self._newest(GAS)
-        has_co2 = self._age_days(CO2) <= _USELESS_AFTER_DAYS
+        has_co2 = self._age_days(CO2) <= USELESS_AFTER_DAYS
         co2 = self._newest(CO2) if has_co2 else fuel.co2_price_eur_per_t
         self.sources["fuel"] = (
             f"gas at {gas:g} EUR/MWh ({'hub' if fuel.gas_price_eur_per_mwh is None else 'site file'}), "
@@ -203,7 +202,7 @@ class DayInputs:
     @cached_property
     def has_energy_history(self) -> bool:
         known = all(
-            self.known.days_known(name) >= _FEWEST_ENERGY_DAYS and self._age_days(name) <= _USELESS_AFTER_DAYS
+            self.known.days_known(name) >= _FEWEST_ENERGY_DAYS and self._age_days(name) <= USELESS_AFTER_DAYS
             for name in ENERGY.values()
         )
         if known:
@@ -273,12 +272,12 @@ class DayInputs:
 
     def _require_recent(self, name: str, other_remedy: str = "") -> None:
         age = self._age_days(name)
-        if age > _USELESS_AFTER_DAYS:
+        if age > USELESS_AFTER_DAYS:
             raise FlexbidError(
-                f"{name} has a gap over the {_USELESS_AFTER_DAYS} days before {self.day}: "
+                f"{name} has a gap over the {USELESS_AFTER_DAYS} days before {self.day}: "
                 f"fetch or import it{other_remedy}"
             )
-        if age > _STALE_AFTER_DAYS:
+        if age > STALE_AFTER_DAYS:
             self.warn(f"{name} is stale: its newest value is from {self.known.grid.days[-1 - age]}")
 
     def _age_days(self, name: str) -> int:

@@ -9,15 +9,13 @@ from flex_models.bidding.example_demand import within_reach
 from flex_models.bidding.peak import below_peak, peak_import_mw
 from flex_models.bidding.plant_day import operation, with_generation, without_bonus
 from flex_models.forecast.demand import EXAMPLE
-from flex_models.forecast.generation import own_generation
-from flex_models.market.series import GENERATION, SOLAR, WIND, Renewable
+from flex_models.forecast.generation import NATIONAL, own_generation
+from flex_models.market.series import GENERATION, Renewable
 from flex_models.plant.curves import Operation
 from flex_models.plant.units import Demand
 
 if TYPE_CHECKING:
     from flex_models.bidding.day_inputs import DayInputs
-
-_NATIONAL: dict[Renewable, str] = {"pv": SOLAR, "wind": WIND}
 
 
 def day_operations(inputs: "DayInputs") -> list[Operation]:
@@ -41,7 +39,7 @@ def _with_own_generation(inputs: "DayInputs", kind: Renewable, operations: list[
     source = next((each for each in site.own_generation if each.kind == kind), None)
 
     def national_mw() -> Floats:
-        return inputs.fundamentals.mw[_NATIONAL[kind]][inputs.known.grid.today]
+        return inputs.fundamentals.mw[NATIONAL[kind]][inputs.known.grid.today]
 
     generation = own_generation(inputs.known, kind, source.electricity_mw if source else None, national_mw)
     if generation is None:
