@@ -26,7 +26,7 @@ def test_the_default_example_has_real_engines():
 
 def test_the_template_shows_the_defaults():
     template = site(text=example_site("paper"))
-    assert template == type(template)(units=template.units)
+    assert template == type(template)(units=template.units, fuel={"heating_value_ratio": 1})
 
 
 def test_a_minimum_load_cuts_the_curve():
