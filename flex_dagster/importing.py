@@ -21,11 +21,11 @@ from flex_dagster.store.results import Stored
 from flex_models.bidding.awards import recorded_awards
 from flex_models.bidding.bids import Awards, Tender
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import berlin_time
-from flex_models.market.series import ACTIVATED, DEMAND, FUNDAMENTALS, SERIES, VENDOR
+from flex_models.market.calendar import berlin_time, time_label
+from flex_models.market.series import ACTIVATED, DEMAND, SERIES, VENDOR, WIND, WIND_PARTS
 from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".zip", ".xml", ".json"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".zip", ".xml", ".json", ".edi", ".edifact", ".mscons"}
 
 
 @dataclass(frozen=True)
@@ -42,26 +42,33 @@ def import_paths(
     """Every file is read before any is stored, and all are stored in one transaction."""
     files = [file for path in paths for file in _files(path)]
     site = home.site()
+    # What the site file says of its columns holds for every import. Its other answers are for the inbox alone.
+    said_once = {"column": (*site.inbox.column, *options.column), "unit": options.unit or site.inbox.unit}
+    options = options.model_copy(update=said_once)
     readings = {file: read_site_data(str(file), read_bytes(file), options, site, clock.now()) for file in files}
     for reading in readings.values():
         reading.notes += _questions(reading.series, site.plant)
     with home.database.writing(dry_run) as connection:
         # Bid lists last, so that they find the activated power that came with them.
         in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
-        return [_store(connection, file, readings[file], from_inbox) for file in in_order]
+        imports = [_store(connection, file, readings[file], from_inbox, options.replace_better) for file in in_order]
+        for imported in imports:  # only now, as the other half of the wind may have come in a later file
+            _add_up_wind(connection, readings[imported.path], imported, options.replace_better)
+            imported.notes.extend(note for change in imported.changes for note in change.notes)
+        return imports
 
 
-def _store(connection: Connection, file: Path, reading: Reading, from_inbox: bool) -> Imported:
+def _store(connection: Connection, file: Path, reading: Reading, from_inbox: bool, replace_better: bool) -> Imported:
     changes, notes, now = [], list(reading.notes), clock.now()
     starts = [order.start for order in reading.merit_orders]
     for rows in reading.series:
         name = rows["series"].iloc[0]
-        if reading.kind == plain.KIND and name in FUNDAMENTALS:
+        if reading.kind == plain.KIND and name in plain.NATIONAL:
             # The TSOs' own files are recognised as such; a plain forecast for a day to come is a vendor's.
             rows.loc[(rows["start"] >= berlin_time(clock.tomorrow())) | from_inbox, "origin"] = VENDOR
         if name in ACTIVATED.values():
             starts += [rows["start"].min(), rows["start"].max()]
-        changes += observations.add(connection, rows, file.name, now, "import")
+        changes += observations.add(connection, rows, file.name, now, "import", replace_better)
 
     if reading.reports:
         plant_reports.add(connection, reading.reports, file.name, now)
@@ -81,6 +88,25 @@ def _store(connection: Connection, file: Path, reading: Reading, from_inbox: boo
             )
             notes.append(f"For marginal energy prices, import {other} for the same days too")
     return Imported(file, reading.kind, changes, notes)
+
+
+def _add_up_wind(connection: Connection, reading: Reading, imported: Imported, replace_better: bool) -> None:
+    """Wind is stored for the times of which both onshore and offshore are known."""
+    places = {name: place for place, name in WIND_PARTS.items()}
+    for table in (rows for rows in reading.series if rows["series"].iloc[0] in places):
+        place = places[table["series"].iloc[0]]
+        for _, rows in table.sort_values("start").groupby("origin"):
+            wind = observations.summed(connection, places, rows).assign(series=WIND)
+            if len(alone := wind[wind["value"].isna()]):
+                imported.notes.append(
+                    f"{place.title()} alone is not wind: for {alone['minutes'].sum() / 60:,g} h from "
+                    f"{time_label(alone['start'].iloc[0])}, {WIND} needs the "
+                    f"{'offshore' if place == 'onshore' else 'onshore'} forecast too; import that as well"
+                )
+            changes = observations.add(
+                connection, wind.dropna(), imported.path.name, clock.now(), "import", replace_better
+            )
+            imported.changes.extend(change for change in changes if change.added or change.revised or change.notes)
 
 
 def _questions(tables: Sequence[pd.DataFrame], plant: Plant) -> Iterator[str]:

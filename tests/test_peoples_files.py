@@ -201,11 +201,8 @@ def test_an_import_says_what_it_did_and_a_dry_run_stores_nothing(empty_home, tmp
     )
 
 
-@settings(max_examples=1500)
-@given(seeds)
-def test_no_damaged_file_ends_in_a_traceback(seed):
-    rng = np.random.default_rng(seed)
-    content = bytearray(list(FIXTURES.values())[rng.integers(len(FIXTURES))][0])
+def damaged(rng, whole):
+    content = bytearray(whole)
     junk = [
         b"",
         b"\0",
@@ -226,8 +223,16 @@ def test_no_damaged_file_ends_in_a_traceback(seed):
     for _ in range(rng.integers(1, 4)):
         at = rng.integers(len(content) + 1)
         content[at : at + rng.choice([0, 1, 1, 3, 30, len(content)])] = junk[rng.integers(len(junk))]
+    return bytes(content)
+
+
+@settings(max_examples=1500)
+@given(seeds)
+def test_no_damaged_file_ends_in_a_traceback(seed):
+    rng = np.random.default_rng(seed)
+    content = damaged(rng, list(FIXTURES.values())[rng.integers(len(FIXTURES))][0])
     with contextlib.suppress(FlexbidError):
-        assert read_data("file", bytes(content), ReadOptions()).kind
+        assert read_data("file", content, ReadOptions()).kind
 
 
 def zipped(**members):

@@ -10,8 +10,10 @@ import pytest
 
 from flex_dagster.files.reading import ReadOptions
 from flex_dagster.formats.recognise import read_data
+from flex_dagster.inbox import empty_inbox
 from flex_dagster.reports.spreadsheets import as_workbook
 from flex_models.errors import FlexbidError
+from flex_models.market.calendar import BERLIN
 from flex_models.market.series import (
     ACTIVATED,
     CAPACITY,
@@ -23,6 +25,7 @@ from flex_models.market.series import (
     NO_REQUEST,
     SOLAR,
     WIND,
+    WIND_PARTS,
 )
 from tests.homes import SHARED, attempt, flexbid, needs_shared, stored_rows
 from tests.services import BID_HEADER, entsoe_document, entsoe_series, sequence
@@ -170,6 +173,44 @@ _FIXTURES = {
         ",Power (MW),Price (EUR/MWh)\n2024-01-01T00:15+01:00,4,-1.5",
         [(INTRADAY, "2023-12-31 23:15", 15, -1.5)],
     ),
+    "Energy-Charts, table with a carbon unit": (
+        'Datum (MESZ),Day Ahead Auktion (DE-LU),CO2\n,"Preis (EUR/MWh, EUR/tCO2)",%\n2025-07-01T00:15+02:00,61.5,70',
+        [(DAY_AHEAD, "2025-06-30 22:15", 15, 61.5)],
+    ),
+    "Energy-Charts, table with dashes for units": (
+        "Date (GMT+2),Day Ahead Auction (DE-LU)\n-,-\n2025-07-01T00:15+02:00,61.5",
+        [(DAY_AHEAD, "2025-06-30 22:15", 15, 61.5)],
+    ),
+    "Energy-Charts, second API": (
+        json.dumps(
+            {
+                "unit": "EUR/MWh",
+                "series": [{"id": "p"}],
+                "data": [{"timestamp": "2025-07-01T00:15+02:00", "values": {"p": 7}}],
+            }
+        ),
+        [(DAY_AHEAD, "2025-06-30 22:15", 15, 7)],
+    ),
+    "Energy-Charts, forecast": (
+        json.dumps(
+            {
+                "unix_seconds": [1714601700],
+                "forecast_values": [900],
+                "production_type": "wind_offshore",
+                "forecast_type": "day-ahead",
+            }
+        ),
+        [(WIND_PARTS["offshore"], "2024-05-01 22:15", 15, 900)],
+    ),
+    "netztransparenz, spot": (
+        "Datum;von;Zeitzone von;bis;Zeitzone bis;Spotmarktpreis in ct/kWh\n"
+        "27.10.2024;02:00;CEST;02:00;CET;-1,250\n27.10.2024;23:00;CET;00:00;CET;9,100",
+        [(DAY_AHEAD, "2024-10-27 00:00", 60, -12.5), (DAY_AHEAD, "2024-10-27 22:00", 60, 91)],
+    ),
+    "pandas, a load forecast": (
+        ",Forecasted Load MW\n2025-07-01 00:15:00+02:00,48000.0",
+        [(LOAD, "2025-06-30 22:15", 15, 48_000)],
+    ),
     "Trading Hub Europe, web": (
         "Gastag;VHP-Index + 2 % (EUR/MWh);VHP-Index (EUR/MWh)\n30.03.2025;41,820;41,000\n29.03.2025;n/a;n/a",
         [(GAS, "2025-03-29 23:00", 23 * 60, 41)],
@@ -198,6 +239,8 @@ def test_each_format(kind):
     [
         ("ENTSO-E, new web", "DE-LU", "AT", r"bidding zone BZN\|AT"),
         ("ENTSO-E, XML prices", "10Y1001A1001A82H", "10YNL----------L", "bidding zone 10YNL"),
+        ("ENTSO-E, new web", "Day-ahead Price (EUR/MWh)", "Day-ahead (MW)", "Put SOLAR, ONSHORE or OFFSHORE"),
+        ("Energy-Charts, forecast", "day-ahead", "current", "needs forecast_type=day-ahead"),
         ("SMARD, German prices", "Deutschland/Luxemburg", "Polen", "only Belgien, Polen"),
         ("SMARD, old German generation", "Gesamt", "Biomasse", "actual values"),
         ("regelleistung, capacity bids", "aFRR", "mFRR", "results for mFRR"),
@@ -221,6 +264,58 @@ def test_a_zipped_bid_list_and_the_activated_power_give_the_marginal_price(empty
     before = stored_rows(empty_home)
     flexbid("import", *(tmp_path / name for name in order), home=empty_home)
     assert stored_rows(empty_home) == before
+
+
+def entsoe_export(first, last, values, minutes=15, title="Day-ahead (MW)"):
+    """As the website writes it: only the times at a clock change name their zone."""
+    edges = pd.date_range(first, last, freq=f"{minutes}min", tz="UTC").tz_convert(BERLIN)
+    hour = pd.Timedelta(hours=1)
+    texts = [
+        f"{edge:%d/%m/%Y %H:%M:%S}" + f" ({edge:%Z})" * ((edge - hour).utcoffset() != (edge + hour).utcoffset())
+        for edge in edges
+    ]
+    rows = zip(texts[:-1], texts[1:], np.resize(values, len(edges) - 1), strict=True)
+    return f'"MTU (CET/CEST)","Area","{title}"\n' + "".join(f'"{a} - {b}","BZN|DE-LU","{v}"\n' for a, b, v in rows)
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("day", ["2025-03-30", "2025-10-26"])
+def test_entsoe_across_a_clock_change(day, minutes):
+    first = pd.Timestamp(day) - pd.Timedelta(hours=3)
+    text = entsoe_export(first, f"{day} 05:00", range(99), minutes, "Day-ahead Price (EUR/MWh)")
+    rows = read_data("file", text.encode(), ReadOptions()).observations
+    assert list(rows["start"]) == list(pd.date_range(first, periods=480 // minutes, freq=f"{minutes}min", tz="UTC"))
+    assert (set(rows["minutes"]), list(rows["value"])) == ({minutes}, list(range(480 // minutes)))
+
+
+@pytest.mark.parametrize("way", ["folder", "zip", "one by one", "inbox"])
+def test_onshore_and_offshore_add_up_however_they_arrive(empty_home, tmp_path, monkeypatch, way):
+    monkeypatch.setattr("flex_dagster.inbox._QUIET_S", 0)
+    (folder := empty_home.inbox if way == "inbox" else tmp_path / "solar").mkdir(exist_ok=True)
+    span = ("2025-02-03 10:00", "2025-02-03 11:00")
+    texts = {
+        "ONSHORE": entsoe_export(*span, [9000, 9100]),
+        "OFFSHORE": entsoe_export(*span, [500], minutes=60),
+        "SOLAR": entsoe_export(*span, [7000]),
+    }
+    files = [folder / f"GUI_WIND_SOLAR_GENERATION_FORECAST_{word}_2025.csv" for word in texts]
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for file, text in zip(files, texts.values(), strict=True):
+            file.write_text(text)
+            archive.write(file, file.name)
+
+    def stored(name):
+        return [float(line.split(",")[1]) for line in flexbid("series", name, home=empty_home).out.split()[1:]]
+
+    if way == "inbox":
+        assert all(receipt.accepted for receipt in empty_inbox(empty_home))
+    elif way == "one by one":
+        assert "Onshore alone is not wind" in flexbid("import", files[0], home=empty_home).out
+        assert stored(WIND) == []
+        flexbid("import", *files[1:], home=empty_home)
+    else:
+        assert "alone" not in flexbid("import", folder if way == "folder" else archive.filename, home=empty_home).out
+    assert (stored(WIND), stored(SOLAR)) == ([9500, 9600] * 2, [7000] * 4)
 
 
 def sample(pattern):

@@ -10,7 +10,7 @@ import pytest
 from flex_dagster.store import database, observations
 from flex_models.errors import FlexbidError
 from flex_models.market.history import History
-from flex_models.market.series import DAY_AHEAD
+from flex_models.market.series import DAY_AHEAD, DEMAND
 from tests.homes import DAY, attempt, eve, fill, flexbid, make_home, stored_rows
 
 
@@ -45,6 +45,59 @@ def test_finer_values_replace_part_of_an_hour(empty_home):
     fill(empty_home, prices(40.0, 41.0, minutes=15))
     rows = observations.current(empty_home.database, DAY_AHEAD)
     assert rows[["minutes", "value"]].to_numpy().tolist() == [[15, 40], [15, 41], [30, 50], [60, 51]]
+
+
+def import_values(home, tmp_path, name, minutes, values, *options):
+    """What the import says, and all that is stored after it."""
+    starts = prices(*values, minutes=minutes)["start"]
+    spans = zip(starts, starts + timedelta(minutes=minutes), values, strict=True)
+    text = f"start,end,{name}\n" + "".join(f"{start},{end},{value}\n" for start, end, value in spans)
+    said = " ".join(flexbid("import", write(tmp_path, text), *options, home=home).out.split())
+    return said, observations.current(home.database, name)["value"].tolist()
+
+
+@pytest.mark.parametrize("minutes", [60, 120, 1440])
+def test_a_coarser_price_only_fills_the_gaps_of_finer_ones(empty_home, tmp_path, minutes):
+    import_values(empty_home, tmp_path, DAY_AHEAD, 15, [40, 44])
+    said, stored = import_values(empty_home, tmp_path, DAY_AHEAD, minutes, [70])
+    assert "0.5 h from 2024-06-12 00:00: the stored values are finer, and stay" in said
+    assert (stored[:2], set(stored[2:])) == ([40, 44], {70})
+    before = stored_rows(empty_home)
+    import_values(empty_home, tmp_path, DAY_AHEAD, minutes, [70])
+    assert stored_rows(empty_home) == before
+    said, stored = import_values(empty_home, tmp_path, DAY_AHEAD, minutes, [70], "--replace-better")
+    assert ("coarser values replace finer ones" in said, set(stored)) == (True, {70})
+
+
+def test_a_download_keeps_finer_prices_too(empty_home):
+    fill(empty_home, prices(40.0, 41.0, 42.0, 43.0, minutes=15))
+    fill(empty_home, prices(41.5, 50.0), "download")
+    assert observations.current(empty_home.database, DAY_AHEAD)["value"].tolist() == [40, 41, 42, 43, 50]
+
+
+def test_a_coarser_plan_replaces_a_finer_one_aloud_unless_it_is_its_mean(empty_home, tmp_path):
+    import_values(empty_home, tmp_path, DEMAND[1], 30, [1, 2, 1, 2])
+    said, stored = import_values(empty_home, tmp_path, DEMAND[1], 60, [1.5, 3])
+    assert "1 h from 2024-06-12 01:00: coarser values replace finer ones" in said
+    assert stored == [1, 2, 3]
+
+
+def test_a_long_interval_revises_itself_without_a_note(empty_home, tmp_path):
+    import_values(empty_home, tmp_path, DAY_AHEAD, 180, [50])
+    said, stored = import_values(empty_home, tmp_path, DAY_AHEAD, 180, [60])
+    assert ("finer" in said, stored) == (False, [60] * 3)
+
+
+@pytest.mark.parametrize("slip", [0.08, 0])
+def test_an_implausible_day_of_prices_leaves_a_plausible_one(empty_home, tmp_path, slip):
+    import_values(empty_home, tmp_path, DAY_AHEAD, 60, [80] * 24)
+    said, stored = import_values(empty_home, tmp_path, DAY_AHEAD, 60, [slip] * 24)
+    assert ("more plausible, and stay" in said, set(stored)) == (True, {80})
+
+
+def test_a_revision_of_another_size_is_named(empty_home, tmp_path):
+    import_values(empty_home, tmp_path, DEMAND[0], 60, [1.5, 1.5])
+    assert "up to 45 MW replace values of up to 1.5" in import_values(empty_home, tmp_path, DEMAND[0], 60, [1.5, 45])[0]
 
 
 def test_import_and_read_back(empty_home, tmp_path):

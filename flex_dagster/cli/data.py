@@ -42,8 +42,17 @@ def import_files(
     time_marks: Annotated[
         Literal["start", "end"] | None, typer.Option(help="Which edge of its interval a time is.")
     ] = None,
-    unit: Annotated[Literal["MW", "kW", "MWh", "kWh"] | None, typer.Option(help="Of columns that name none.")] = None,
+    unit: Annotated[
+        Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None,
+        typer.Option(help="Of columns that name none."),
+    ] = None,
     ignore_column: Annotated[list[str] | None, typer.Option(help="A column to leave out; may be repeated.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="HEADER=SERIES", help="Which series a column holds; may be repeated.")
+    ] = None,
+    replace_better: Annotated[
+        bool, typer.Option("--replace-better", help="Replace stored values even if they are finer or more plausible.")
+    ] = False,
     home: HomeOption = None,
 ) -> None:
     """Read files into the store, recognising each by its content: all of them, or nothing."""
@@ -51,16 +60,22 @@ def import_files(
     from flex_dagster.home import Home
     from flex_dagster.importing import import_paths
     from flex_dagster.reports.series_tables import import_table
+    from flex_models.schema import validate
 
-    options = ReadOptions(
-        timezone=timezone,
-        decimal=decimal,
-        date_order=date_order,
-        doubled_hour=doubled_hour,
-        time_marks=time_marks,
-        unit=unit,
-        ignore_column=tuple(ignore_column or ()),
-    )
+    if malformed := [text for text in column or () if "=" not in text]:
+        raise FlexbidError(f"--column {malformed[0]!r}: write HEADER=SERIES, as in --column 'Meter 1=heat_demand_mw'")
+    answers = {
+        "timezone": timezone,
+        "decimal": decimal,
+        "date_order": date_order,
+        "doubled_hour": doubled_hour,
+        "time_marks": time_marks,
+        "unit": unit,
+        "ignore_column": tuple(ignore_column or ()),
+        "column": tuple(text.rsplit("=", 1) for text in column or ()),
+        "replace_better": replace_better,
+    }
+    options = validate(ReadOptions, answers, "the options")
     for imported in import_paths(Home.open(home), paths, options, dry_run):
         if imported.changes:
             show(import_table(f"{imported.path}: {imported.kind}", imported.changes))

@@ -17,10 +17,17 @@ _WEEKDAY = re.compile(r"^(mo|di|mi|do|fr|sa|so|tu|we|th|su)[a-z]*\.?,? ")
 _EXCEL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a wall clock)
 _MOMENT = re.compile(
     r"(?P<date>.*?)"
-    r"(?:(?:^|[Tt ,_]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]0+)?)?"
+    r"(?:(?:^|[Tt ,_]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
     r"\s*(?P<half>[AaPp][Mm])?(?: [Uu]hr)?"
     r"\s*\(?(?P<zone>[Zz]|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|UTC|GMT|CES?T|MES?Z)?\)?)?"
 )
+_DOTTED_TIME = re.compile(r"(?:(?<=\d[ T])|(?<=\d, ))\d\d?(\.\d\d){1,2}(?![\d.])")
+_CLOCK = r"\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?|(?:\.\d\d){1,2})(?: ?\(?[A-Za-z]{1,4}\)?){0,2}(?: ?\+[\d:]{1,5})?"
+_CLOCK_RANGE = re.compile(rf"({_CLOCK})(?: ?(?:[-\u2013]|bis) ?({_CLOCK}))?")
+_RANGE_MARK = re.compile(r" (?:[-\u2013]|bis) ")
+_UNSPACED_RANGE = re.compile(
+    r"(\d\d?\.\d\d?\.\d+ \d\d?:\d\d)[-\u2013](\d\d?:\d\d)"
+)  # no ISO offset follows such a date
 
 
 def wall_clock(
@@ -46,18 +53,40 @@ def wall_clock(
     refuse([order not in reading for reading in readings], f"is not a {order} date, as others here are")
     seconds = np.array([part[1] for part in parts], dtype=int)
     sheet.refuse(seconds < 0, column, "has no valid time of day")
-    if sheet.options.time_marks is None:
-        cause = "reaches 24:00, so times may mark the end of each interval: say --time-marks end or --time-marks start"
-        sheet.refuse(seconds == 24 * 3600, column, cause)
     days = np.array([reading[order] for reading in readings], dtype="datetime64[s]")[codes]
     return pd.DatetimeIndex(days + seconds.astype("timedelta64[s]")), pd.Series(
         [part[2] for part in parts], dtype=object
     )
 
 
+def edges(text: str) -> list[str]:
+    """The start and the end of a range, or a lone time."""
+    if unspaced := _UNSPACED_RANGE.fullmatch(text):
+        return list(unspaced.groups())
+    return _RANGE_MARK.split(text[:120], maxsplit=1)
+
+
+def clock_text(cell: str | float) -> str:
+    """A time of day, or a range of two, with colons. Empty if the cell is none."""
+    if not isinstance(cell, str):  # Excel's share of a day
+        return "{:02}:{:02}:{:02}".format(*_clock(round(cell * 24 * 3600))) if 0 <= cell <= 1 else ""
+    match = _CLOCK_RANGE.fullmatch(cell.removeprefix("1899-12-30 "))
+    return (
+        " - ".join(re.sub(r"^\d\d?(\.\d\d)+", _with_colons, time) for time in match.groups() if time) if match else ""
+    )
+
+
+def _with_colons(time: re.Match[str]) -> str:
+    return time[0].replace(".", ":")
+
+
+def _clock(seconds: int) -> tuple[int, int, int]:
+    return seconds // 3600, seconds // 60 % 60, seconds % 60
+
+
 def _parts(text: str) -> tuple[str, int, str]:
     """The date's spelling, the seconds since midnight (-1 if invalid), and the zone."""
-    first = re.split(r" [-\u2013] ", text[:120], maxsplit=1)[0]  # of a range, the start
+    first = _DOTTED_TIME.sub(_with_colons, edges(text)[0])
     match = _MOMENT.fullmatch(first)
     if match is None or match["hour"] is None:
         return first, 0, ""

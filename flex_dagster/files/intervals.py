@@ -9,6 +9,8 @@ from flex_models.market.calendar import BERLIN
 from flex_models.market.history import epoch_s
 from flex_models.market.series import SERIES
 
+DAY_MINUTES = 24 * 60
+
 
 def observations(
     name: str, starts: pd.DatetimeIndex, values: Floats, minutes: Ints | int | None = None, origin: str = ""
@@ -19,14 +21,15 @@ def observations(
     return pd.DataFrame(columns).dropna(subset="value").sort_values("start", ignore_index=True)
 
 
-def interval_minutes(starts: pd.DatetimeIndex, usual: str) -> Ints:
-    wall_clock = starts.tz_convert(BERLIN).tz_localize(None)
-    day, minute = np.divmod(epoch_s(wall_clock) // 60, 24 * 60)
-    one_a_day = len(set(day)) == len(day)
+def interval_minutes(moments: pd.DatetimeIndex, usual: str, are_ends: bool = False) -> Ints:
+    """How long each value holds, by the spacing of times that lie on quarter hours."""
+    wall_minutes = epoch_s(moments.tz_convert(BERLIN).tz_localize(None)) // 60
+    day, minute = (wall_minutes - are_ends) // DAY_MINUTES, wall_minutes % DAY_MINUTES
+    one_a_day, sign = len(set(day)) == len(day), -1 if are_ends else 1
     if one_a_day and (usual == "day" or (usual == "period" and len(day) > 1 and not minute.any())):
-        return _minutes_until(starts, wall_clock + pd.Timedelta(days=1))
+        return real_minutes(moments, sign * DAY_MINUTES)
     if not (minute % 240).any() and (usual == "block" or len(day) > 2):
-        return _minutes_until(starts, wall_clock + pd.Timedelta(hours=4))
+        return real_minutes(moments, sign * 240)
     # Day by day, as one file may span the change from hours to quarter hours.
     _, day_number = np.unique(day, return_inverse=True)
     steps = np.full(len(day), 60)
@@ -36,9 +39,11 @@ def interval_minutes(starts: pd.DatetimeIndex, usual: str) -> Ints:
     return np.where(np.bincount(day_number)[day_number] == 1, steps.min(initial=60), steps)
 
 
-def _minutes_until(starts: pd.DatetimeIndex, wall_clock_ends: pd.DatetimeIndex) -> Ints:
-    ends = wall_clock_ends.tz_localize(BERLIN, ambiguous=np.ones(len(starts), bool), nonexistent="shift_forward")
-    return (epoch_s(ends) - epoch_s(starts)) // 60
+def real_minutes(moments: pd.DatetimeIndex, wall_minutes: int) -> Ints:
+    """How long it takes until Berlin's clocks show `wall_minutes` more, or since they showed that much less."""
+    wall_clock = moments.tz_convert(BERLIN).tz_localize(None) + pd.Timedelta(minutes=wall_minutes)
+    others = wall_clock.tz_localize(BERLIN, ambiguous=np.ones(len(moments), bool), nonexistent="shift_forward")
+    return np.abs(epoch_s(others) - epoch_s(moments)) // 60
 
 
 def from_column(
@@ -51,9 +56,21 @@ def from_column(
     origin: str = "",
 ) -> pd.DataFrame:
     """`observations`, with each fault traced to its row."""
-    if (faulty := SERIES[name].implausible(values)).any():
-        sheet.fail(int(faulty.argmax()), column, SERIES[name].complaint(values[faulty][0]), quote=False)
-    return observations(name, starts, values, minutes, origin)
+    return observations(name, starts, plausible(sheet, column, name, values), minutes, origin)
+
+
+def plausible(sheet: Sheet, column: int, name: str, values: Floats) -> Floats:
+    """The values, with noise just below zero as zero. Any other value outside the series' range is refused."""
+    series = SERIES[name]
+    if (noise := (values < 0) & (values >= -series.noise)).any():
+        sheet.notes.append(
+            f"{name} is just below zero in {noise.sum():,} of its rows, down to {values[noise].min():g} "
+            f"{series.unit}; that was taken as zero"
+        )
+        values = np.where(noise, 0.0, values)
+    if (faulty := series.implausible(values)).any():
+        sheet.fail(int(faulty.argmax()), column, series.complaint(values[faulty][0]), quote=False)
+    return values
 
 
 def require_quarter_hours(sheet: Sheet, column: int, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -26,7 +26,10 @@ _HEADER_WITHIN_ROWS = 40
 _DELIMITERS = ";\t,|"
 _TOTAL = re.compile(r"(sum|summe|total|gesamt|grand total|mittel|durchschnitt|average|mean|min|max|ergebnis|∑|Σ)", re.I)
 _COMMENT = re.compile(r"#(?![A-Z/0#]+[!?]?$)")  # not one of Excel's errors, such as #REF!
-_UNIT = re.compile(r"[^\d]*\b([kMG]Wh?|EUR)\b[^\d]*", re.I)
+_UNIT = re.compile(r"\b([kMG]?Wh?|EUR)\b|€", re.I)
+_NO_UNIT = re.compile(
+    r"[(\[]?([-\u2013\u2014 ]*|(hh|tt|dd|mm|yy|jj)[hmstdyj:./ -]*)[)\]]?", re.I
+)  # or a time's pattern
 
 
 def key(header: str) -> str:
@@ -39,6 +42,17 @@ def matching(keys: Sequence[str], pattern: str) -> list[int]:
     return [column for column, text in enumerate(keys) if re.fullmatch(pattern, text)]
 
 
+def named_as(text: str, options: ReadOptions) -> str | None:
+    """What the user says that the column with this key is. The header's unit need not be repeated."""
+    names = {key(header): name for header, name in options.column}
+    without_unit = re.sub(r"[ _]*([(\[][^(\[]*[)\]]|[ _](in )?([kmg]?wh?|(eur|ct)/\w+))$", "", text)
+    return names.get(text) or names.get(without_unit)
+
+
+def is_ignored(text: str, options: ReadOptions) -> bool:
+    return text in map(key, options.ignore_column)
+
+
 @dataclass(frozen=True)
 class Sheet:
     name: str
@@ -48,6 +62,7 @@ class Sheet:
     delimiter: str  # empty for a worksheet
     options: ReadOptions
     notes: list[str]
+    row_word: str  # what `lines` counts
 
     @cached_property
     def keys(self) -> list[str]:
@@ -72,15 +87,17 @@ class Sheet:
     def where(self, keep: Bools) -> "Sheet":
         return replace(self, cells=self.cells[keep].reset_index(drop=True), lines=self.lines[keep])
 
+    def without(self, columns: Iterable[int]) -> "Sheet":
+        """Without the cells of these columns; the others keep their numbers."""
+        return replace(self, cells=self.cells.drop(columns=list(columns)))
+
     def refuse(self, faulty: Bools, column: int, cause: str, quote: bool = True) -> None:
         if faulty.any():
             self.fail(int(faulty.argmax()), column, cause, quote)
 
     def fail(self, row: int, column: int, cause: str, quote: bool = True) -> NoReturn:
         cell = f"{str(self.cells[column].iloc[row])[:60]!r} " if quote else ""
-        place = (
-            f"{'line' if self.delimiter else 'row'} {self.lines[row]}, column {self.header[column][:60] or column + 1}"
-        )
+        place = f"{self.row_word} {self.lines[row]}, column {self.header[column][:60] or column + 1}"
         raise FlexbidError(f"{self.name}, {place}: {cell}{cause}")
 
 
@@ -134,9 +151,9 @@ def _sheet(
                 f"{name}, line {line}: more cells than the header's {width}"
                 + "; a decimal comma needs quotes, or semicolons between the cells" * (delimiter == ",")
             )
-        if not kept and all(cell == "" or _UNIT.fullmatch(str(cell)) for cell in row[1:]) and _is_units(row):
-            units = chain([""], row[1:], [""] * width)
-            header = [_with_unit(title, unit or "") for title, unit in zip(header, units, strict=False)]
+        if not kept and _is_units(row):
+            units = chain([row[0] if _UNIT.search(row[0]) else ""], row[1:], [""] * width)
+            header = [_with_unit(title, unit) for title, unit in zip(header, units, strict=False)]
             continue
         kept.append([*row[:width], *[None] * (width - len(row))])
         lines.append(line)
@@ -146,16 +163,22 @@ def _sheet(
         kept.pop()
         notes.append(f"Line {lines.pop()} is a total or a footnote, and was left out")
     cells = pd.DataFrame(kept, columns=range(width), dtype=object)
-    return Sheet(name, header, cells, np.array(lines, dtype=int), delimiter, options, notes)
+    return Sheet(
+        name, header, cells, np.array(lines, dtype=int), delimiter, options, notes, "line" if delimiter else "row"
+    )
 
 
 def _with_unit(title: str, unit: str) -> str:
     is_named = re.search(rf"(?<![a-z]){re.escape(key(unit).strip('[]()'))}(?![a-z])", key(title))
-    return title if is_named else f"{title} {unit}".strip()
+    return title if is_named or _NO_UNIT.fullmatch(unit) else f"{title} {unit}".strip()
 
 
 def _is_units(row: Row) -> bool:
-    return any(row[1:]) and not re.search(r"\d", str(row[0]))
+    """A row with no date and no number, which names a unit or holds only dashes."""
+    if any(re.search(r"\d", re.sub(r"(?i)co2|m[23]\b|/ ?15 ?min", "", str(cell))) for cell in row):
+        return False
+    cells = [str(cell) for cell in row]
+    return any(map(_UNIT.search, cells)) or (any(cells[1:]) and all(map(_NO_UNIT.fullmatch, cells[1:])))
 
 
 def _is_footer(row: Row) -> bool:

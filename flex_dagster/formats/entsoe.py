@@ -8,24 +8,27 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pandas as pd
 
-from flex_dagster.files import limits, times
-from flex_dagster.files.intervals import from_column, observations, require_quarter_hours
+from flex_dagster.files import limits, spans, times
+from flex_dagster.files.intervals import observations
 from flex_dagster.files.numbers import numbers
 from flex_dagster.files.reading import NoDataError, Reading
-from flex_dagster.files.sheet import Sheet, matching
+from flex_dagster.files.resampling import from_spans
+from flex_dagster.files.sheet import Sheet, matching, named_as
 from flex_models.errors import FlexbidError
-from flex_models.market.series import DAY_AHEAD, LOAD, SOLAR, WIND
+from flex_models.market.series import DAY_AHEAD, LOAD, SOLAR, WIND, WIND_PARTS
 
 _MTU = r"(mtu|time) \((cet/cest|utc|cet)\)"
 _COLUMNS = {
     DAY_AHEAD: [r"day-ahead price [\[(]eur/mwh[\])]"],
     LOAD: [r"day-ahead total load forecast [\[(]mw[\])].*"],
     SOLAR: [r"generation - solar \[mw\] day ahead.*"],
-    WIND: [rf"generation - wind {place} \[mw\] day ahead.*" for place in ("onshore", "offshore")],
+    WIND: [rf"generation - wind {place} \[mw\] day ahead.*" for place in WIND_PARTS],
 }
+_UNNAMED_FORECAST = r"day-ahead [\[(]mw[\])]"
+_TECHNOLOGIES = {"solar": SOLAR, **WIND_PARTS}
 _GERMAN_AREAS = re.compile(r"(BZN\||CTY\|)?(DE-LU|DE-AT-LU|DE|Germany \(DE\))", re.I)
 _GERMAN_CODES = {"10Y1001A1001A82H", "10Y1001A1001A83F"}  # the bidding zone, the country
-_PRODUCTION_TYPES = {"B16": SOLAR, "B18": "offshore", "B19": "onshore"}
+_PRODUCTION_TYPES = {"B16": SOLAR, "B18": WIND_PARTS["offshore"], "B19": WIND_PARTS["onshore"]}
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 
 
@@ -39,6 +42,7 @@ def read(sheet: Sheet) -> Reading:
     if (column := sheet.find("area")) is not None:
         german = sheet.text(column).str.fullmatch(_GERMAN_AREAS).to_numpy(dtype=bool)
         areas |= set() if german.any() else set(sheet.text(column))
+        reading.notes += ["Rows of other areas than Germany were left out"] * (not german.all())
         sheet = sheet.where(german)
     if foreign := sorted(area for area in areas if not _GERMAN_AREAS.fullmatch(area.strip())):
         raise FlexbidError(f"{sheet.name}: this is the bidding zone {', '.join(foreign)}; flexbid needs BZN|DE-LU")
@@ -48,16 +52,37 @@ def read(sheet: Sheet) -> Reading:
         sheet = sheet.where(~exaa)
 
     time_column = sheet.column(_MTU, "MTU")
-    for name, patterns in _COLUMNS.items():
-        if sheet.find(patterns[0]) is not None:
-            columns = [sheet.column(pattern, "for offshore wind") for pattern in patterns]
-            values = np.sum([numbers(sheet, column, "point") for column in columns], axis=0)
-            rows = sheet.where(~np.isnan(values))  # the hour that spring skips has a row, with no value
-            starts = require_quarter_hours(rows, time_column, times.starts(rows, time_column, usual_order="day-first"))
-            reading.series.append(from_column(rows, columns[0], name, starts, values[~np.isnan(values)]))
+    for name, columns in _series_columns(sheet).items():
+        values = np.sum([numbers(sheet, column, "point") for column in columns], axis=0)
+        rows = sheet.where(~np.isnan(values))  # the hour that spring skips has a row, with no value
+        intervals = spans.stated(times.written(rows, time_column, usual_order="day-first"), usual_order="day-first")
+        reading.series.append(from_spans(rows, columns[0], name, intervals, values[~np.isnan(values)]))
     if not reading.series:
         raise FlexbidError(f"{sheet.name}: no column of day-ahead prices in EUR/MWh, or of day-ahead forecasts")
     return reading
+
+
+def _series_columns(sheet: Sheet) -> dict[str, list[int]]:
+    """For each series, the columns that add up to it."""
+    found = {name: [sheet.find(pattern) for pattern in patterns] for name, patterns in _COLUMNS.items()}
+    if None in found[WIND]:
+        found |= {name: [column] for name, column in zip(WIND_PARTS.values(), found.pop(WIND), strict=True)}
+    if (column := sheet.find(_UNNAMED_FORECAST)) is not None:
+        found[_technology(sheet, column)] = [column]
+    return {name: [c for c in columns if c is not None] for name, columns in found.items() if None not in columns}
+
+
+def _technology(sheet: Sheet, column: int) -> str:
+    """Today's export of wind or sun says only in the file's name which it is."""
+    file_name = re.sub(r"wind[ _-]*(and[ _-]*)?solar", "", re.split(r"[/\\]", sheet.name)[-1].lower())
+    in_name = [name for word, name in _TECHNOLOGIES.items() if word in file_name]
+    name = in_name[0] if len(in_name) == 1 else named_as(sheet.keys[column], sheet.options)
+    if name is None or name not in (*_TECHNOLOGIES.values(), WIND):
+        raise FlexbidError(
+            f"{sheet.name}: neither the table nor its name says what is forecast. Put SOLAR, ONSHORE or OFFSHORE into "
+            f"the name, or say --column '{sheet.header[column]}=SERIES' with {', '.join(_TECHNOLOGIES.values())}"
+        )
+    return name
 
 
 def is_document(root: Element) -> bool:
@@ -88,12 +113,10 @@ def read_document(name: str, root: Element) -> Reading:
             parts[part].append(points)
 
     tables = {part: _merged(frames, hourly_first=part == DAY_AHEAD) for part, frames in parts.items() if part}
-    if {"onshore", "offshore"} <= tables.keys():
-        tables[WIND] = tables["onshore"].assign(value=tables["onshore"]["value"] + tables["offshore"]["value"])
-    elif {"onshore", "offshore"} & tables.keys():
-        reading.notes.append("Wind needs onshore and offshore in one document, and was left out")
-    for part in tables.keys() & {DAY_AHEAD, LOAD, SOLAR, WIND}:
-        table = tables[part]
+    if set(WIND_PARTS.values()) <= tables.keys():
+        onshore, offshore = map(tables.pop, WIND_PARTS.values())
+        tables[WIND] = onshore.assign(value=onshore["value"] + offshore["value"])
+    for part, table in tables.items():
         starts = pd.DatetimeIndex(table.index)
         reading.series.append(observations(part, starts, table["value"].to_numpy(), table["minutes"].to_numpy()))
     return reading

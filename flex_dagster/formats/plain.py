@@ -1,125 +1,143 @@
-"""The plain table, as flexbid writes it or as people keep it: a time, then one column per series."""
+"""The plain table, as flexbid writes it or as people and meters keep it: times, and one column per series."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from flex_dagster.files import times
-from flex_dagster.files.intervals import from_column, interval_minutes, require_quarter_hours
 from flex_dagster.files.numbers import holds_numbers, numbers
-from flex_dagster.files.reading import Reading
-from flex_dagster.files.sheet import Sheet, key, matching
-from flex_models.arrays import Floats, Ints
+from flex_dagster.files.reading import Reading, ReadOptions
+from flex_dagster.files.resampling import from_spans
+from flex_dagster.files.sheet import Sheet, is_ignored
+from flex_dagster.files.spans import DAY_S, Spans
+from flex_dagster.files.units import in_eur_per_mwh, in_mw
+from flex_dagster.formats import time_columns
+from flex_dagster.formats.series_columns import OWN, SeriesColumn, could_be_a_site, is_too_small_for_germany, series_of
+from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
-from flex_models.market.series import DEMAND, ENERGY, LOAD, NO_REQUEST, SERIES, SOLAR, WIND
+from flex_models.market.series import DEMAND, ENERGY, FUNDAMENTALS, NO_REQUEST, SERIES, WIND_PARTS
 
 KIND = "a plain table"
-
-_ZONE = r"([ _]*[(\[]?(utc|gmt|cet|mez|berlin|europe|ortszeit|local).*)?"
-_DATE = rf"(date|datum|day|tag|liefertag|delivery[ _]da(y|te)){_ZONE}"
-_TIME = (
-    r"(time|timestamp|time[ _](of day|stamp)|date[ _/]?time|start([ _](time|date))?|from|zeit|uhrzeit|zeitstempel|"
-    rf"zeitpunkt|datum[ _/]+(und )?(uhr)?zeit|(datum |uhrzeit |zeit )?von|beginn|startzeit){_ZONE}"
-)
-_END = rf"(end([ _](time|date))?|to|(datum |uhrzeit |zeit )?bis|ende){_ZONE}"
-_TIME_ZONE = r"zeitzone|time[ _]?zone"
-_DEMAND = r"( ?(demand|load|consumption|bedarf|last|verbrauch|leistung))?"
-_FORECAST = r" ?(forecast|prognose|vorhersage)"
-_NAMES = {
-    DEMAND[0]: rf"(electricity|electric|power|strom|elektrizitaets?|elektrische?r?){_DEMAND}",
-    DEMAND[1]: rf"(heat|heating|w(ae|a|.)rme){_DEMAND}",
-    DEMAND[2]: rf"(cooling|cold|k(ae|a|.)lte|kuehlung|kuehl){_DEMAND}",
-    WIND: rf"wind({_FORECAST})?|prognose wind",
-    SOLAR: rf"(solar|pv|photovoltaik|sonne)({_FORECAST})?|prognose (solar|pv)",
-    LOAD: rf"(load|last|netzlast){_FORECAST}|netzlast|prognose (netz)?last",
-}
-_MW_PER = {"mw": 1.0, "kw": 1e-3, "gw": 1e3}
+NATIONAL = (*FUNDAMENTALS, *WIND_PARTS.values())
 
 
-def is_header(keys: Sequence[str]) -> bool:
-    return len(keys) > 1 and bool(matching(keys, _DATE) or matching(keys, _TIME)) and sum(map(bool, keys)) > 1
+@dataclass(frozen=True)
+class _Column:
+    number: int
+    holds: SeriesColumn
+    spans: Spans
+    values: Floats  # in the unit of the series
 
 
-def has_series(keys: Sequence[str]) -> bool:
-    return is_header(keys) and any(_series_of(text) for text in keys)
-
-
-def row_times(sheet: Sheet) -> tuple[pd.DatetimeIndex, list[int]]:
-    """Each row's time, and the columns that give it."""
-    date_column, time_column, zone_column = sheet.find(_DATE), sheet.find(_TIME), sheet.find(_TIME_ZONE)
-    first = sheet.column(_TIME, "time") if date_column is None else date_column
-    starts = times.starts(sheet, first, time_column if first != time_column else None, zone_column)
-    return starts, [column for column in (first, time_column, zone_column) if column is not None]
+def has_series(keys: Sequence[str], options: ReadOptions) -> bool:
+    return time_columns.is_header(keys, options) and any(series_of(text, options) for text in keys)
 
 
 def read(sheet: Sheet) -> Reading:
-    date_column, time_column, zone_column = sheet.find(_DATE), sheet.find(_TIME), sheet.find(_TIME_ZONE)
-    first = sheet.column(_TIME, "time") if date_column is None else date_column
-    if len(sheet.cells) > 2 and sheet.cells[first].iloc[-1] == "" and sheet.cells[first].iloc[-2] != "":
+    timing = time_columns.find(sheet)
+    dates = sheet.cells[timing.first.date]
+    if len(dates) > 2 and dates.iloc[-1] == "" and dates.iloc[-2] != "":
         sheet = _without_unlabelled_total(sheet)
-    starts = require_quarter_hours(sheet, first, row_times(sheet)[0])
-    if sheet.options.time_marks == "end" and len(starts) > 1:
-        starts -= (starts.sort_values()[1:] - starts.sort_values()[:-1]).min()
+    spans_for, columns = timing.spans(sheet), []
+    sheet = sheet.without(timing.used)  # a time such as 00.15 shows no decimal mark
+    for number, text in enumerate(sheet.keys):
+        if number in timing.used or is_ignored(text, sheet.options):
+            continue
+        if holds := series_of(text, sheet.options):
+            spans = spans_for(SERIES[holds.name].interval)
+            columns.append(_Column(number, holds, spans, _values(sheet, number, holds, spans)))
+        else:
+            _pass_over(sheet, number)
 
-    reading, seen = Reading(KIND), set()
-    ignored = {key(title) for title in sheet.options.ignore_column}
-    for column, text in enumerate(sheet.keys):
-        if column in (date_column, time_column, zone_column) or re.fullmatch(_END, text) or text in ignored:
-            continue
-        if (found := _series_of(text)) is None:
-            _pass_over(sheet, column, reading)
-            continue
-        name, unit = found
+    reading, seen = Reading(KIND), dict[str, str]()
+    for column in columns:
+        name, title = _whose(sheet, column, columns), sheet.header[column.number][:60]
         if name in seen:
-            raise FlexbidError(f"{sheet.name}: two columns hold {name}; leave one out with --ignore-column")
-        seen.add(name)
-        minutes = interval_minutes(starts, SERIES[name].interval)
-        values = numbers(sheet, column)
-        if name in _NAMES:
-            values = _in_mw(sheet, column, values, unit, minutes)
-        if name in ENERGY.values():
-            values = np.where(np.isnan(values), NO_REQUEST, values)
-        reading.series.append(from_column(sheet, column, name, starts, values, minutes))
+            raise FlexbidError(
+                f"{sheet.name}: two columns hold {name}, {seen[name]!r} and {title!r}; leave one out with "
+                "--ignore-column, or name its series with --column"
+            )
+        seen[name] = title
+        if column.holds.is_assumed or name != column.holds.name:
+            sheet.notes.append(f"Column {title!r} was taken as {name}; --column can name another series")
+        reading.series.append(from_spans(sheet, column.number, name, column.spans, column.values))
     return reading
 
 
-def _series_of(text: str) -> tuple[str, str | None] | None:
-    """The series that a header names, and its unit of power or energy."""
-    words = " ".join(re.sub(r"[_\-()\[\],]", " ", text).replace("/", " per ").split())
-    exact = next((name for name in SERIES if words == name.replace("_", " ")), None)
-    if exact and exact not in _NAMES:
-        return exact, None
-    match = re.fullmatch(r"(.*?)(?: (?:in |per )?([kmg]wh?)(?: ?(?:el|th))?)?", words)
-    assert match
-    return next(((name, match[2]) for name, pattern in _NAMES.items() if re.fullmatch(pattern, match[1])), None)
+def _values(sheet: Sheet, column: int, holds: SeriesColumn, spans: Spans) -> Floats:
+    values, series = numbers(sheet, column), SERIES[holds.name]
+    if series.unit == "MW":
+        unit = _unit(sheet, column, holds)
+        steps_s = np.diff(np.sort(spans.start_s))
+        if unit.endswith("h") and len(steps_s) > 1 and steps_s.min() > max(2 * DAY_S, 120 * spans.minutes.max()):
+            cause = "the rows lie days apart, so it is unclear how long this energy took: add a column `end`"
+            sheet.fail(0, column, cause, quote=False)
+        return in_mw(values, unit, spans.minutes)
+    if series.unit == "EUR/MWh":
+        values = in_eur_per_mwh(values, sheet.keys[column])
+    return np.where(np.isnan(values), NO_REQUEST, values) if holds.name in ENERGY.values() else values
 
 
-def _in_mw(sheet: Sheet, column: int, values: Floats, unit: str | None, minutes: Ints) -> Floats:
-    unit = unit or (sheet.options.unit or "").lower()
-    if not unit:
+def _unit(sheet: Sheet, column: int, holds: SeriesColumn) -> str:
+    if unit := holds.unit or sheet.options.unit:
+        return unit.lower()
+    title = sheet.header[column][:60]
+    if not holds.is_stated or re.search(r"[(\[]", title):  # brackets may hold a unit of another kind
         raise FlexbidError(
-            f"{sheet.name}, column {sheet.header[column]}: the header names no unit; "
+            f"{sheet.name}, column {title}: the header names no unit of power or energy; "
             "add one, or say --unit MW, kW, MWh or kWh"
         )
-    return (values * _MW_PER[unit[:2]] / (minutes / 60 if unit.endswith("h") else 1)).round(9)
+    sheet.notes.append(
+        f"Column {title!r} names no unit, and was read in the MW of {holds.name}; --unit can name another"
+    )
+    return "mw"
 
 
-def _pass_over(sheet: Sheet, column: int, reading: Reading) -> None:
-    title = sheet.header[column]
+def _whose(sheet: Sheet, column: _Column, table: Sequence[_Column]) -> str:
+    """The column's series. Wind and sun are the site's own or Germany's, by their size and by what stands beside."""
+    holds, name = column.holds, column.holds.name
+    if not could_be_a_site(name, column.values):
+        return name
+    title, peak_mw = sheet.header[column.number][:60], np.nan_to_num(column.values).max(initial=0)
+    unit = holds.unit or (sheet.options.unit or "mw").lower()
+    too_small = is_too_small_for_germany(name, column.spans, column.values)
+    say_own = f"--column {f'{title}={OWN[name]}'!r}"
+    if holds.is_stated or unit.startswith("g"):
+        if too_small:
+            raise FlexbidError(
+                f"{sheet.name}, column {title}: it never exceeds {peak_mw:g} MW, which is too little for Germany's "
+                f"{name}. Check the unit; if it is the site's own generation, say {say_own}"
+            )
+        return name
+    beside_national = any(c.holds.name in NATIONAL and not could_be_a_site(c.holds.name, c.values) for c in table)
+    beside_demand = any(c.holds.name in DEMAND for c in table)
+    if too_small or not unit.startswith("m") or (beside_demand and not beside_national and not holds.is_forecast):
+        return OWN[name]
+    if peak_mw == 0 or (not beside_demand and (beside_national or (holds.is_forecast and peak_mw >= 10))):
+        return name
+    raise FlexbidError(
+        f"{sheet.name}, column {title}: at up to {peak_mw:g} MW in these hours, it may be the site's own generation or "
+        f"Germany's: say {say_own} or --column {f'{title}={name}'!r}"
+    )
+
+
+def _pass_over(sheet: Sheet, column: int) -> None:
+    title = sheet.header[column][:60]
     if holds_numbers(sheet, column) and (title or column):  # an unnamed first column counts the rows
         raise FlexbidError(
-            f"{sheet.name}: column {column + 1}, {title[:60]!r}, is no series that flexbid knows. Rename it, as in "
-            f"{', '.join(DEMAND)}, or leave it out with --ignore-column {title[:60]!r}"
+            f"{sheet.name}: column {column + 1}, {title!r}, is no series that flexbid knows. Name its series with "
+            f"--column {f'{title}=SERIES'!r}, such as {', '.join(DEMAND)}, or leave it out with "
+            f"--ignore-column {title!r}"
         )
     if title:
-        reading.notes.append(f"Column {title!r} holds no numbers, and was left out")
+        sheet.notes.append(f"Column {title!r} holds no numbers, and was left out")
 
 
 def _without_unlabelled_total(sheet: Sheet) -> Sheet:
     """A last row with no time goes only if it is the sum of the rows above."""
-    columns = [numbers(sheet, column) for column, text in enumerate(sheet.keys) if _series_of(text)]
+    columns = [numbers(sheet, column) for column, text in enumerate(sheet.keys) if series_of(text, sheet.options)]
     if not all(pd.isna(values[-1]) or np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-3) for values in columns):
         return sheet
     sheet.notes.append(f"Line {sheet.lines[-1]} is a total, and was left out")

@@ -6,9 +6,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from flex_dagster.files.numbers import numbers
-from flex_dagster.files.sheet import Sheet, key, matching
-from flex_dagster.formats import plain
+from flex_dagster.files.numbers import holds_numbers, numbers
+from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.sheet import Sheet, is_ignored, key, matching, named_as
+from flex_dagster.formats import time_columns
+from flex_dagster.formats.series_columns import series_of
 from flex_models.bidding.plant_report import PlantReport
 from flex_models.errors import FlexbidError
 from flex_models.site import Site
@@ -22,30 +24,47 @@ _STANDS = dict.fromkeys(("0", "0.0", "false", "no", "off", "nein", "aus", "falsc
 _CLOCK_ERROR = timedelta(minutes=5)
 
 
-def is_header(keys: Sequence[str], site: Site) -> bool:
-    """A column such as `heat_mwh` is a demand, unless a store has that name."""
+def is_header(keys: Sequence[str], site: Site, options: ReadOptions) -> bool:
+    """A table with a column that can only be a series is no report, whatever else it has."""
     stores = {key(store.name) for store in site.stores}
-    levels = (re.fullmatch(_LEVEL, text) for text in keys)
-    return plain.is_header(keys) and (bool(matching(keys, _RUNNING)) or any(m and m[1] in stores for m in levels))
+    keys = [text for text in keys if not is_ignored(text, options)]
+    levels = [text for text in keys if (m := re.fullmatch(_LEVEL, text)) and m[1] in stores]
+    levels = [text for text in levels if not named_as(text, options)]
+    if any(series_of(text, options) for text in keys if text not in levels):
+        return False
+    return time_columns.is_header(keys, options) and bool(levels or matching(keys, _RUNNING))
 
 
 def read(sheet: Sheet, site: Site, now: datetime) -> list[PlantReport]:
     """One report per row. An empty cell says nothing of that unit or store."""
     if not len(sheet.cells):
         raise FlexbidError(f"{sheet.name}: it holds no report, only a header")
-    moments, time_columns = plain.row_times(sheet)
-    sheet.refuse(moments > now + _CLOCK_ERROR, time_columns[0], "lies in the future; is the time zone right?")
+    timing = time_columns.find(sheet)
+    columns = {
+        column: text
+        for column, text in enumerate(sheet.keys)
+        if text and column not in timing.used and not is_ignored(text, sheet.options)
+    }
+    if all(series_of(text, sheet.options) for text in columns.values()):  # a store is named like a demand
+        raise FlexbidError(
+            f"{sheet.name}, column {', '.join(sheet.header[column] for column in columns)}: it may be a store's level "
+            "or a series. Write NAME_level_mwh for a level, or name the series with --column HEADER=SERIES"
+        )
+    if timing.end:
+        sheet.fail(0, timing.end.date, "a report is of one moment, not of an interval", quote=False)
+    moments = timing.stamps(sheet).utc()
+    sheet.refuse(moments > now + _CLOCK_ERROR, timing.first.date, "lies in the future; is the time zone right?")
+    sheet = sheet.without(timing.used)  # a time such as 00.15 shows no decimal mark
     units, stores = ({key(each.name): each.name for each in given} for given in (site.plant, site.stores))
     running, levels_mwh = dict[str, list[bool | None]](), dict[str, list[float]]()
-    ignored = {"", *map(key, sheet.options.ignore_column)}
-    for column, text in enumerate(sheet.keys):
-        if column in time_columns or text in ignored:
-            continue
+    for column, text in columns.items():
         unit, store = re.fullmatch(_RUNNING, text), re.fullmatch(_LEVEL, text)
         if unit and unit[1] in units and units[unit[1]] not in running:
             running[units[unit[1]]] = _running(sheet, column)
         elif store and store[1] in stores and stores[store[1]] not in levels_mwh:
             levels_mwh[stores[store[1]]] = _levels_mwh(sheet, column, stores[store[1]], site, now)
+        elif not unit and not store and not holds_numbers(sheet, column):
+            sheet.notes.append(f"Column {sheet.header[column][:60]!r} holds no numbers, and was left out")
         else:
             known = [f"{name}_running" for name in units.values()] + [f"{name}_mwh" for name in stores.values()]
             raise FlexbidError(

@@ -17,12 +17,14 @@ from flex_dagster.formats import (
     awards,
     energy_charts,
     entsoe,
+    mscons,
     netztransparenz,
     picasso,
     plain,
     plant_report,
     regelleistung,
     smard,
+    time_columns,
     trading_hub,
 )
 from flex_models.errors import FlexbidError
@@ -30,12 +32,8 @@ from flex_models.market.calendar import time_label
 from flex_models.market.series import SERIES
 from flex_models.site import Site
 
-_TABLES: list[tuple[IsHeader, Callable[[Sheet], Reading]]] = [
-    *(
-        (m.is_header, m.read)
-        for m in (regelleistung, netztransparenz, smard, entsoe, energy_charts, trading_hub, picasso)
-    ),
-    (plain.has_series, plain.read),
+_PUBLISHERS: list[tuple[IsHeader, Callable[[Sheet], Reading]]] = [
+    (m.is_header, m.read) for m in (regelleistung, netztransparenz, smard, entsoe, energy_charts, trading_hub, picasso)
 ]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -47,7 +45,7 @@ def read_data(name: str, content: bytes, options: ReadOptions) -> Reading:
     for part in readings:
         reading.series += part.series
         reading.merit_orders += part.merit_orders
-        reading.notes += [note for note in part.notes if note not in reading.notes]
+        reading.notes = list(dict.fromkeys(reading.notes + part.notes))
     if reading.is_empty:
         raise NoDataError(f"{name}: it holds no results ({reading.kind or 'empty'})")
     reading.series = _by_series(reading.series)
@@ -65,7 +63,9 @@ def read_awards(name: str, content: bytes, day: date | None, options: ReadOption
 def read_site_data(name: str, content: bytes, options: ReadOptions, site: Site, now: datetime) -> Reading:
     """Like `read_data`, but it also knows the site's reports of its state, by the names of its units and stores."""
     has_state = site.stores or any(unit.switching for unit in site.plant)
-    sheet = has_state and _single_table(name, content, lambda keys: plant_report.is_header(keys, site), options)
+    sheet = has_state and _single_table(
+        name, content, lambda keys: plant_report.is_header(keys, site, options), options
+    )
     if not sheet:
         return read_data(name, content, options)
     return Reading(plant_report.KIND, reports=plant_report.read(sheet, site, now), notes=sheet.notes)
@@ -76,7 +76,7 @@ def _single_table(name: str, content: bytes, is_header: IsHeader, options: ReadO
         with opened_zip(name, content) as archive:
             if not is_workbook(archive):
                 return None
-    elif _is_document(content):
+    elif _is_document(content) or mscons.is_message(content):
         return None
     return next(_sheets(name, content, is_header, options), None)
 
@@ -112,16 +112,17 @@ def _readings(name: str, content: bytes, options: ReadOptions, depth: int) -> It
     elif _is_document(content):
         yield _document(name, content)
         return
+    elif mscons.is_message(content):
+        yield mscons.read(name, decode(name, content), options)
+        return
 
     found = False
-    for sheet in _sheets(name, content, _is_known_header, options):
-        reading = next((read for is_header, read in _TABLES if is_header(sheet.keys)), plain.read)(sheet)
+    for sheet in _tables(name, content, options):
+        reading = next((read for is_header, read in _PUBLISHERS if is_header(sheet.keys)), plain.read)(sheet)
         reading.notes += sheet.notes
-        found = True
+        found = found or reading.kind != plain.KIND or bool(reading.series)
         yield reading
     if not found:
-        for sheet in _sheets(name, content, plain.is_header, options):
-            plain.read(sheet)  # for its message on the columns
         raise FlexbidError(
             f"{name}: no known header near the top. Expected a publisher's download, or a table with a column `time` "
             "and series such as heat_demand_mw; awards go through `flexbid awards`"
@@ -141,8 +142,19 @@ def _is_content(member: str) -> bool:
     return not member.endswith("/") and not any(part.startswith((".", "__MACOSX")) for part in member.split("/"))
 
 
-def _is_known_header(keys: Sequence[str]) -> bool:
-    return any(is_header(keys) for is_header, _ in _TABLES)
+def _tables(name: str, content: bytes, options: ReadOptions) -> Iterator[Sheet]:
+    """The sheets under a known header. With none, those that have times, so that the error can name their columns."""
+
+    def is_known(keys: Sequence[str]) -> bool:
+        return any(is_header(keys) for is_header, _ in _PUBLISHERS) or plain.has_series(keys, options)
+
+    for is_header in (is_known, lambda keys: time_columns.is_header(keys, options), time_columns.is_unnamed_index):
+        found = False
+        for sheet in _sheets(name, content, is_header, options):
+            found = True
+            yield sheet
+        if found:
+            return
 
 
 def _sheets(name: str, content: bytes, is_header: IsHeader, options: ReadOptions) -> Iterator[Sheet]:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flex_dagster.files import times
-from flex_dagster.files.intervals import from_column, interval_minutes, observations, require_quarter_hours
+from flex_dagster.files import spans, times
+from flex_dagster.files.intervals import observations
 from flex_dagster.files.numbers import Decimal, numbers
 from flex_dagster.files.reading import Reading
+from flex_dagster.files.resampling import from_spans
 from flex_dagster.files.sheet import Sheet, matching
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
@@ -19,6 +20,7 @@ from flex_models.market.series import DAY_AHEAD, ENERGY, LOAD, SOLAR, WIND
 
 _DATE = "datum von|start date|datum|date"
 _TIME = "uhrzeit|time of day|anfang|start"
+_END = "datum bis|end date|ende|end"
 _PRICE = r"(deutschland/luxemburg|germany/luxembourg) ?\[.*/mwh\].*"
 _ZONE_PRICE = r"[^()]*\[.{1,3}/mwh\] ?(original|berechnete|calculated).*"
 _GENERATION = r"(wind offshore|wind onshore|photovolta[ikcs]+) ?\[mwh\].*"
@@ -43,15 +45,14 @@ def read(sheet: Sheet) -> Reading:
         raise FlexbidError(f"{sheet.name}: these are SMARD's actual values; flexbid needs its forecasts")
     date_column = sheet.column(_DATE, "Datum von")
     decimal: Decimal = "comma" if sheet.keys[date_column].startswith("datum") else "point"
-    starts = times.starts(sheet, date_column, sheet.find(_TIME), usual_zone=BERLIN)
-    minutes = interval_minutes(require_quarter_hours(sheet, date_column, starts), "period")
+    intervals = spans.stated(times.written(sheet, date_column, sheet.find(_TIME), usual_zone=BERLIN), sheet.find(_END))
     reading = Reading("SMARD")
 
     def add(name: str, column: int, values: Floats, origin: str = "") -> None:
-        reading.series.append(from_column(sheet, column, name, starts, values, minutes, origin))
+        reading.series.append(from_spans(sheet, column, name, intervals, values, origin))
 
     def mw(column: int) -> Floats:
-        return numbers(sheet, column, decimal) * 60 / minutes
+        return numbers(sheet, column, decimal) * 60 / intervals.minutes
 
     if (column := sheet.find(_PRICE)) is not None:
         add(DAY_AHEAD, column, numbers(sheet, column, decimal))

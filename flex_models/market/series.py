@@ -18,6 +18,7 @@ ENERGY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mwh", "negati
 GAS = "gas_eur_per_mwh"
 CO2 = "co2_eur_per_t"
 WIND, SOLAR, LOAD = FUNDAMENTALS = ("wind_forecast_mw", "solar_forecast_mw", "load_forecast_mw")
+WIND_PARTS = {"onshore": "wind_onshore_forecast_mw", "offshore": "wind_offshore_forecast_mw"}  # only their sum is used
 DEMAND = ("electricity_demand_mw", "heat_demand_mw", "cooling_demand_mw")
 GENERATION: dict[Renewable, str] = {"pv": "site_pv_mw", "wind": "site_wind_mw"}  # before any curtailment
 ACTIVATED: dict[Direction, str] = {"positive": "afrr_positive_activated_mw", "negative": "afrr_negative_activated_mw"}
@@ -36,6 +37,7 @@ class Series:
     highest: float
     published: timedelta | None  # on the wall clock, from the start of the delivery day; None: the site's own plan
     usual_peak: float = 0.0  # a day's values rarely all stay below this
+    noise: float = 0.0  # a value down to this far below zero is a meter's or a model's noise, and means zero
 
     def implausible(self, values: Floats) -> Bools:
         no_request = (values == NO_REQUEST) & (self.name in ENERGY.values())
@@ -65,12 +67,13 @@ SERIES = {
         *(Series(name, "EUR/MWh", "period", -100_000, 100_000, _at(1, 1)) for name in ENERGY.values()),
         Series(GAS, "EUR/MWh", "day", 0, 1000, _at(1, 10), 3),
         Series(CO2, "EUR/t", "day", 0, 1000, _at(1, 10), 3),
-        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18), 200),
-        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18), 200),
+        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18), 200, noise=25),
+        *(Series(name, "MW", "period", 0, 200_000, _at(-1, 18), noise=25) for name in WIND_PARTS.values()),
+        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18), 200, noise=25),
         Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
         Series(DEMAND[0], "MW", "period", -500, 500, None, 0.02),  # a net demand may be below zero
-        *(Series(name, "MW", "period", 0, 500, None, 0.02) for name in DEMAND[1:]),
-        *(Series(name, "MW", "period", 0, 500, None) for name in GENERATION.values()),
+        *(Series(name, "MW", "period", 0, 500, None, 0.02, noise=0.01) for name in DEMAND[1:]),
+        *(Series(name, "MW", "period", 0, 500, None, noise=0.05) for name in GENERATION.values()),
         *(Series(name, "MW", "period", 0, 10_000, _at(1, 1)) for name in ACTIVATED.values()),
         Series(WEATHER[WIND], "share", "period", 0, 1, _at(-1, 6)),
         Series(WEATHER[SOLAR], "W/m²", "period", 0, 1500, _at(-1, 6)),
