@@ -128,9 +128,15 @@ def _readings_s(start: Stamps, start_s: Ints, end: Stamps) -> Ints:
     )
 
 
-def marks_ends(stamps: Stamps, is_plain_format: bool) -> bool:
-    """For times whose header does not say. They are starts, unless the user says otherwise or they look like ends."""
+def marks_ends(stamps: Stamps, edge: str | None, is_plain_format: bool) -> bool:
+    """`edge` is what the header says. With none, times are starts unless the user says otherwise; if in doubt, ask."""
     sheet = stamps.sheet
+    if edge == "end" and len(stamps.local) and not _has_times(stamps):
+        if not sheet.options.time_marks:
+            cause = "may or may not include its day: say --time-marks start if it does, else --time-marks end"
+            sheet.fail(0, stamps.column, cause)
+    elif edge:
+        return edge == "end"
     if sheet.options.time_marks:
         return sheet.options.time_marks == "end"
     sheet.refuse(stamps.texts.str.contains(r"[ Tt,_]24[:.]00").to_numpy(bool), stamps.column, f"reaches 24:00, {_ASK}")

@@ -30,6 +30,6 @@ def in_mw(values: Floats, unit: str, minutes: np.ndarray) -> Floats:
 def in_eur_per_mwh(values: Floats, text: str) -> Floats:
     """Prices in the unit that a header's key names, such as ct/kWh; with none, they are in EUR/MWh already."""
     match = re.search(r"(?<![a-z])(eur|euro|ct|cent)(?: ?/ ?|[ _](?:per|pro|je)[ _]|_)([kmg]?)wh", text)
-    if match is None or match[0] == "eur/mwh":
+    if match is None or (match[1].startswith("eur") and match[2] == "m"):
         return values
     return (values / (1 if match[1].startswith("eur") else 100) / _MEGA_PER[match[2]]).round(9)

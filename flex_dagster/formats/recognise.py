@@ -125,7 +125,7 @@ def _readings(name: str, content: bytes, options: ReadOptions, depth: int) -> It
     if not found:
         raise FlexbidError(
             f"{name}: no known header near the top. Expected a publisher's download, or a table with a column `time` "
-            "and series such as heat_demand_mw; awards go through `flexbid awards`"
+            "and series such as heat_demand_mw; --column HEADER=time names another. Awards go through `flexbid awards`"
         )
 
 

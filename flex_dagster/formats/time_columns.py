@@ -20,13 +20,16 @@ _TIME = (
     r"datum[ _/]+(und )?(uhr)?zeit|zeitraum|intervall?|periode?"
 )
 _WORD = rf"\(?({_DATE}|{_TIME})\)?"
+_EDGE = rf"({_WORD}[ _-]?)?\(?({_WORD}[ _-]?)?({{}})([ _-]?{_WORD})?\)?{_ZONE}"
 _ROLES = {
     "date": rf"({_DATE}){_ZONE}",
     "time": rf"({_TIME}|von ?[-/] ?bis){_ZONE}",
-    "start": rf"({_WORD}[ _-]?)?(start|beginn?|anfangs?|von|from|ab)([ _-]?{_WORD})?{_ZONE}",
-    "end": rf"({_WORD}[ _-]?)?(ende?|bis|to|until)([ _-]?{_WORD})?{_ZONE}",
+    "start": _EDGE.format("start|beginn?|anfangs?|von|from|ab"),
+    "end": _EDGE.format("ende?|bis|to|until"),
     "zone": r"(zeitzone|time[ _]?zone)([ _](von|bis|from|to|start|ende?))?",
 }
+_WITH_TIME = r"[ T]\d\d?[:.]\d\d"
+_NOT_MIDNIGHT = r"[ T](?!0?0[:.]00(:00)?$)\d\d?[:.]\d\d"
 _ROWS_LOOKED_AT = 20
 
 
@@ -62,7 +65,7 @@ class TimeColumns:
             return lambda _: stated
         # What flexbid writes itself is known to mark starts.
         is_plain = sheet.keys[self.first.date] == "time" and stamps.texts.str.endswith("Z").all()
-        are_ends = self.edge == "end" if self.edge else spans.marks_ends(stamps, is_plain)
+        are_ends = spans.marks_ends(stamps, self.edge, is_plain)
         return cache(lambda usual: spans.by_spacing(stamps, usual, are_ends))
 
 
@@ -87,10 +90,11 @@ def is_unnamed_index(keys: Sequence[str]) -> bool:
 def find(sheet: Sheet) -> TimeColumns:
     dated: dict[str, list[int]] = {role: [] for role in _ROLES}
     clocks: dict[str, list[int]] = {role: [] for role in _ROLES}
-    for column, text in enumerate(sheet.keys):
-        role = role_of(text, sheet.options)
+    roles = [role_of(text, sheet.options) for text in sheet.keys]
+    for column, role in enumerate(roles):
         if role and (role != "end" or sheet.cells.empty or any(sheet.cells[column])):
-            (clocks if role != "date" and _holds_clocks(sheet, column) else dated)[role].append(column)
+            is_clock = role != "date" and _holds_clocks(sheet, column, beside_date="date" in roles)
+            (clocks if is_clock else dated)[role].append(column)
     if is_unnamed_index(sheet.keys) and not any(dated.values()):
         dated["time"] = [0]
 
@@ -104,10 +108,10 @@ def find(sheet: Sheet) -> TimeColumns:
     last = _first(dated["end"], clocks["end"])
 
     if last is not None and not names_start and clock is None:
-        end_has_times = end_clock is not None or _holds(sheet, last, ":")
+        end_has_times = end_clock is not None or _holds(sheet, last, _WITH_TIME)
         if end_date is not None and date is None:
             return TimeColumns(_Place(end_date, end_clock, _first(zones)), "end", None)
-        if date is not None and end_has_times and not _holds(sheet, date, r":(?<! 00:)(?<! 00:00:)"):
+        if date is not None and date in days and end_has_times and not _holds(sheet, date, _NOT_MIDNIGHT):
             return TimeColumns(_Place(date if end_date is None else end_date, end_clock, _first(zones)), "end", None)
     if date is None:
         raise FlexbidError(f"{sheet.name}: no column gives the date; name one with --column HEADER=time")
@@ -123,7 +127,7 @@ def _holds(sheet: Sheet, column: int, pattern: str) -> bool:
     return any(re.search(pattern, str(cell)) for cell in sheet.cells[column].iloc[:_ROWS_LOOKED_AT])
 
 
-def _holds_clocks(sheet: Sheet, column: int) -> bool:
-    """Times of day with no date. 14.01.26 alone is a date, but 00.15.00 is not."""
+def _holds_clocks(sheet: Sheet, column: int, beside_date: bool) -> bool:
+    """Times of day with no date. 10.05.00 is a date, unless another column has the date."""
     cells = [cell for cell in sheet.cells[column].iloc[:_ROWS_LOOKED_AT] if cell is not None and clock_text(cell)]
-    return any(not re.fullmatch(r"\d\d?\.(0[1-9]|1[0-2])\.\d\d", str(cell)) for cell in cells)
+    return any(beside_date or not re.fullmatch(r"\d\d?\.(0[1-9]|1[0-2])\.\d\d", str(cell)) for cell in cells)
