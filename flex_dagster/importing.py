@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from flex_dagster import clock
-from flex_dagster.files.reading import Reading, ReadOptions
+from flex_dagster.files.options import ReadOptions
+from flex_dagster.files.reading import Reading
 from flex_dagster.files.text import read_bytes
 from flex_dagster.formats import plain
 from flex_dagster.formats.awards import AwardsFile

@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from flex_dagster import clock
 from flex_dagster.alerts import alert
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.text import read_bytes
 from flex_dagster.formats.recognise import read_awards
 from flex_dagster.home import Home

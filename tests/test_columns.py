@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.formats.recognise import read_site_data
 from flex_dagster.inbox import empty_inbox
 from flex_models.errors import FlexbidError

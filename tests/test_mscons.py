@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.formats.recognise import read_data
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN

@@ -171,7 +171,7 @@ def test_now_loads_no_solver_and_names_a_missing_plan(home):
         "import sys; from datetime import datetime; from pathlib import Path; from flex_dagster.home import Home;"
         "from flex_dagster.runs.now import advice_at;"
         f"advice_at(Home(Path({str(home.path)!r})), datetime.fromisoformat({at(3).isoformat()!r}));"
-        "print([name for name in ('numba', 'pyomo', 'dagster', 'sklearn') if name in sys.modules])"
+        "print([name for name in ('numba', 'pyomo', 'dagster', 'sklearn', 'pandas') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
     assert "there is no plan for 2024-06-14" in attempt("now", "--at", "2024-06-14T10:00", home=home).error

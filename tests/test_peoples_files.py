@@ -15,7 +15,7 @@ import xlsxwriter
 from hypothesis import given, settings
 
 from flex_dagster.files import limits
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.formats.recognise import read_awards, read_data
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN

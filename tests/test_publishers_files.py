@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.formats.recognise import read_data
 from flex_dagster.inbox import empty_inbox
 from flex_dagster.reports.spreadsheets import as_workbook

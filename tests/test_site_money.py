@@ -160,6 +160,15 @@ def test_the_aggregators_share_raises_the_energy_bid_and_has_its_own_line():
     assert realised.aggregator == pytest.approx(0.2 * (80 - realised.afrr_energy) + 2 * 4 + 24)
 
 
+def test_the_aggregator_bears_nothing_of_what_the_site_pays_for_downward_energy():
+    table, won = flat_market(150.0), [WON[0].model_copy(update={"product": "NEG_08_12"})]
+    table.loc[on(table, DAY) & (table["series"] == ENERGY["negative"]), "value"] = -60.0
+    _, plan, settlement = settled(generator("[terms]\naggregator_share = 0.2", markets='["balancing"]'), table, won)
+    assert {bid.energy_price for bid in plan.energy_bids if bid.awarded_mw} == {-100}
+    assert settlement.realised.afrr_energy >= 2 * 4 * 60
+    assert settlement.realised.aggregator == pytest.approx(0.2 * 80)
+
+
 @pytest.mark.parametrize("strategy", ["ladder", "paper"])
 def test_no_capacity_is_bid_for_less_than_the_aggregators_fee(strategy):
     def tender(terms):
@@ -283,8 +292,8 @@ def test_every_contender_runs_the_small_real_site(extra):
     assert [result.failure for result in results if result.failure] == []
     for result in results:
         ledger = pd.DataFrame(result.ledger)
-        revenue_eur = -(ledger["afrr_capacity_eur"] + ledger["afrr_energy_eur"]).sum()
-        assert ledger["aggregator_eur"].sum() == pytest.approx(0.25 * revenue_eur)
+        revenue_eur = -(ledger["afrr_capacity_eur"] + ledger["afrr_energy_eur"].clip(upper=0))
+        assert (ledger["aggregator_eur"] >= 0.25 * revenue_eur - 1e-6).all()
         assert ledger["fuel_surcharge_eur"].sum() < 0
         assert not [
             warning for warning in result.warnings if "changed after the plan" in warning or "CANNOT BE MET" in warning

@@ -56,7 +56,7 @@ def import_files(
     home: HomeOption = None,
 ) -> None:
     """Read files into the store, recognising each by its content: all of them, or nothing."""
-    from flex_dagster.files.reading import ReadOptions
+    from flex_dagster.files.options import ReadOptions
     from flex_dagster.home import Home
     from flex_dagster.importing import import_paths
     from flex_dagster.reports.series_tables import import_table
@@ -94,7 +94,7 @@ def awards(
     home: HomeOption = None,
 ) -> None:
     """Record what the capacity auction really awarded."""
-    from flex_dagster.files.reading import ReadOptions
+    from flex_dagster.files.options import ReadOptions
     from flex_dagster.files.text import read_bytes
     from flex_dagster.formats.recognise import read_awards
     from flex_dagster.home import Home

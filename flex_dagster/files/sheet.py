@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from flex_dagster.files import limits
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.text import require_size
 from flex_models.arrays import Bools, Ints
 from flex_models.errors import FlexbidError

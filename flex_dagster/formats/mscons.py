@@ -10,7 +10,8 @@ import pandas as pd
 
 from flex_dagster.files import limits, spans, times
 from flex_dagster.files.numbers import numbers
-from flex_dagster.files.reading import Reading, ReadOptions
+from flex_dagster.files.options import ReadOptions
+from flex_dagster.files.reading import Reading
 from flex_dagster.files.resampling import from_spans
 from flex_dagster.files.sheet import Sheet, is_ignored, key, named_as
 from flex_dagster.files.text import require_size

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from flex_dagster.files.numbers import holds_numbers, numbers
-from flex_dagster.files.reading import Reading, ReadOptions
+from flex_dagster.files.options import ReadOptions
+from flex_dagster.files.reading import Reading
 from flex_dagster.files.resampling import from_spans
 from flex_dagster.files.sheet import Sheet, is_ignored
 from flex_dagster.files.spans import DAY_S, Spans

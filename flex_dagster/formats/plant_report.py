@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from flex_dagster.files.numbers import holds_numbers, numbers
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.sheet import Sheet, is_ignored, key, matching, named_as
 from flex_dagster.formats import time_columns
 from flex_dagster.formats.series_columns import series_of

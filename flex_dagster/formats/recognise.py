@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from flex_dagster.files import limits
-from flex_dagster.files.reading import NoDataError, Reading, ReadOptions
+from flex_dagster.files.options import ReadOptions
+from flex_dagster.files.reading import NoDataError, Reading
 from flex_dagster.files.sheet import IsHeader, Sheet, csv_sheet, worksheet
 from flex_dagster.files.text import decode, parse_json, parse_xml, require_size
 from flex_dagster.files.workbook import is_workbook, opened_zip, worksheets

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flex_dagster.files.reading import ReadOptions
+from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.sheet import is_ignored, named_as
 from flex_dagster.files.spans import Spans
 from flex_dagster.files.units import power_unit

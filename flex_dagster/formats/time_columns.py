@@ -7,7 +7,7 @@ from functools import cache
 
 from flex_dagster.files import spans, times
 from flex_dagster.files.dates import clock_text
-from flex_dagster.files.reading import TIME_ROLES, ReadOptions
+from flex_dagster.files.options import TIME_ROLES, ReadOptions
 from flex_dagster.files.sheet import Sheet, is_ignored, named_as
 from flex_dagster.files.spans import Spans
 from flex_dagster.files.times import Stamps

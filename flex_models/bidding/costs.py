@@ -72,9 +72,10 @@ def market_costs(start: datetime, hours: float, trades: Trades, awards: Awards, 
     block, aggregator = block_number(start), trades.aggregator
     won = [bid for bid in awards.won if bid.block == block]
     capacity_eur_per_h = sum(bid.mw * bid.capacity_price for bid in won)
-    energy_eur_per_h = sum(abs(request.mw) * request.revenue_eur_per_mw_h for request in requests)
+    by_request = [abs(request.mw) * request.revenue_eur_per_mw_h for request in requests]
+    energy_eur_per_h = sum(by_request)
     left_eur_per_h = sum(bid.mw * aggregator.of_capacity(bid.capacity_price) for bid in won)
-    left_eur_per_h += aggregator.of_energy(energy_eur_per_h)
+    left_eur_per_h += sum(map(aggregator.of_energy, by_request))
     return Costs(
         day_ahead=trades.day_ahead_eur_per_h * hours,
         intraday=trades.intraday_eur_per_h * hours,

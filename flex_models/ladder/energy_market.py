@@ -43,14 +43,16 @@ class EnergyMarket:
 
     def best_prices(self, quarters: Quarters, request_eur_per_mwh: Floats) -> Floats:
         """Valid bids [...], from what a request costs in each product, [product, ...]."""
-        request_eur_per_mwh = self.aggregator.energy_price_for(request_eur_per_mwh)
+        at_cost = self.aggregator.energy_price_for
         if self.forecast is None:  # at cost, in the dearest product
-            return self.rules.energy_prices(request_eur_per_mwh.max(axis=0))
+            return self.rules.energy_prices(at_cost(request_eur_per_mwh.max(axis=0)))
         if self.rules.energy_payment == "as_cleared":  # the bid only decides when to be requested
-            return self.rules.energy_prices(request_eur_per_mwh.mean(axis=0))
+            return self.rules.energy_prices(at_cost(request_eur_per_mwh.mean(axis=0)))
         pooled = self.forecast.scenarios[np.concatenate(quarters), 2:-2]
         candidates = self.rules.energy_prices(np.append(np.quantile(pooled, _CANDIDATE_LEVELS), np.inf))
         shares, revenues = self.requests(quarters, candidates)
         # margin(bid) = sum over the products of revenue(bid) - share(bid) * cost
-        margins = revenues.sum(axis=0) - np.tensordot(request_eur_per_mwh, shares, axes=(0, 0))
+        margins = self.aggregator.of_energy(revenues).sum(axis=0) - np.tensordot(
+            request_eur_per_mwh, shares, axes=(0, 0)
+        )
         return candidates[margins.argmax(axis=-1)]

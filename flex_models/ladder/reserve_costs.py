@@ -101,9 +101,12 @@ class ReserveValuer:
                 self._day.inputs.request_step,
             )
             expected[n], going_up[n], going_down[n] = reserve_values(curves, product.market, up.share[n], down.share[n])
-        revenue_eur_per_h = up.revenue_eur_per_mw_h * self._up_mw + down.revenue_eur_per_mw_h * self._down_mw
+        left_of = self._day.inputs.site.aggregator.of_energy
+        revenue_eur_per_h = (
+            left_of(up.revenue_eur_per_mw_h) * self._up_mw + left_of(down.revenue_eur_per_mw_h) * self._down_mw
+        )
         return ReserveCosts(
-            eur=(expected - self._day.inputs.site.aggregator.of_energy(revenue_eur_per_h)) * products[0].hours,
+            eur=(expected - revenue_eur_per_h) * products[0].hours,
             up=up._replace(request_eur_per_h=going_up),
             down=down._replace(request_eur_per_h=going_down),
         )

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
-
-import pandas as pd
+from typing import TYPE_CHECKING, Literal
 
 from flex_models.arrays import Bools, Floats
 from flex_models.market.calendar import BERLIN, Direction
+
+if TYPE_CHECKING:  # reading a site file loads this module, and must be quick
+    import pandas as pd
 
 Renewable = Literal["pv", "wind"]
 
@@ -49,7 +50,7 @@ class Series:
             f"{self.highest:,g} {self.unit}; check the unit and the decimal mark"
         )
 
-    def known_at(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def known_at(self, starts: "pd.DatetimeIndex") -> "pd.DatetimeIndex":
         midnights = starts.tz_convert(BERLIN).tz_localize(None).normalize()
         return (midnights + (self.published or timedelta(days=-1))).tz_localize(BERLIN).tz_convert("UTC")
 
