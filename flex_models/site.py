@@ -241,6 +241,6 @@ def _sound_part(name: str, keys: Mapping[str, Any]) -> Any:
             return None
 
     given = keys.get(name)
-    if isinstance(given, list):
+    if isinstance(given, list) and Site.model_fields[name].default == ():
         return tuple(item for each in given for item in built([each]) or ())
     return given if isinstance(given, Model | tuple) else built(given)

@@ -275,6 +275,12 @@ def test_all_mistakes_in_a_site_file_are_listed_at_once():
     assert all(cause in line for cause, line in zip(causes, lines, strict=True))
 
 
+@pytest.mark.parametrize("table", ["bidding", "fuel", "rules", "grid", "deadlines"])
+def test_a_list_in_place_of_a_table_is_one_mistake(table):
+    with pytest.raises(FlexbidError, match=f"^site.toml: {table}: Input should be a valid dict"):
+        site(text=f"[[{table}]]\n{BOILER}")
+
+
 def test_doctor_points_out_a_site_file_that_does_not_convert_heating_values(tmp_path):
     def subjects(name, text):
         findings = examine(make_home(tmp_path / name, text=text))
