@@ -96,6 +96,9 @@ def test_an_hour_by_hand_in_each_era(day, energy_eur):
         "start_costs": 0,
         "upkeep": 0,
         "wear": 0,
+        "fuel_surcharge": 0,
+        "bonus": 0,
+        "aggregator": 0,
     }
     assert dict(settlement.realised) == pytest.approx(by_hand)
     assert settlement.realised.total == pytest.approx(sum(by_hand.values()))
