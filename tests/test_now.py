@@ -111,6 +111,7 @@ def test_a_state_that_endangers_an_award_raises_the_alarm_everywhere(home, set_c
     with urlopen(f"http://127.0.0.1:{server.server_port}/now.json") as answer:
         assert json.load(answer) == outcome.json
     server.shutdown()
+    server.server_close()
     state_watch(dg.build_sensor_context(resources={"desk": Desk(home=str(home.path))}))
     assert [body["event"] for body in webhook] == ["award_at_risk"]
 

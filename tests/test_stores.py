@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from flex_dagster.site_file import SiteFile
 from flex_models.bidding.bids import Awards, CapacityBid
@@ -157,7 +157,8 @@ def test_levels_stay_within_their_limits_under_any_requests(seed):
         follow(plan, inputs, inputs.levels.opening_mwh, requests, rng)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
+@example(219928354)  # a block of its tender has no band
 @given(seeds)
 def test_every_contender_closes_the_energy_balances_in_each_period_and_across_days(seed):
     of_site, days = random_site(np.random.default_rng(seed)), days_between(DAY - timedelta(1), DAY)

@@ -37,6 +37,8 @@ def read(
     values: Floats, band: Band, levels_mwh: list[Floats], outside_eur_per_mwh: float = OUT_OF_BAND_EUR_PER_MWH
 ) -> Floats:
     """The values on another grid, given by its levels. A grid is infinite as a whole or not at all."""
+    if band.is_empty:
+        return np.full((*values.shape[: -len(KINDS)], *map(len, levels_mwh)), np.inf)
     finite = np.isfinite(values[..., :1, :1, :1])
     values = np.where(finite, values, 0.0)
     for kind, level_mwh in enumerate(levels_mwh):

@@ -161,6 +161,8 @@ class Program:
             for number in numbers:
                 stage, n = stages[number - self.first_open]
                 after = Values(stage.eur_after[state, n], nth(stage.after, n))
+                if after.eur.min() == np.inf:  # a dead end
+                    return
                 policy = self.policy(number, space.lineup[state], stage.reserves[n], nth(stage.before, n), after)
                 for outcome, level_mwh in enumerate(levels_mwh):
                     if decision := policy.decide(level_mwh):
