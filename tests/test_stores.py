@@ -5,7 +5,6 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
 
 from flex_dagster.site_file import SiteFile
 from flex_models.bidding.bids import Awards, CapacityBid
@@ -38,7 +37,6 @@ from tests.homes import (
     site,
 )
 from tests.multi_period import least_cost_eur
-from tests.plants import seeds
 from tests.test_real_engines import whole_day
 
 MARKET = market()
@@ -111,8 +109,7 @@ def test_stores_of_one_kind_are_pooled_and_none_is_asked_for_more_than_its_power
     assert levels_by_name(of_site.stores, pools, pools.most_mwh / 2) == {"Battery": 2, "Slow": 6}
 
 
-@settings(max_examples=8)
-@given(seeds)
+@pytest.mark.parametrize("seed", range(12))
 def test_at_known_prices_the_cost_is_within_half_a_per_cent_of_the_milp(seed):
     rng = np.random.default_rng(seed)
     # Hours keep the MILP small. This tick moves as much energy in an hour as today's does in a quarter.
@@ -143,8 +140,7 @@ def follow(plan, inputs, level_mwh, requests, rng):
         assert pools.whole.holds_level(level_mwh)
 
 
-@settings(max_examples=8)
-@given(seeds)
+@pytest.mark.parametrize("seed", range(8))
 def test_levels_stay_within_their_limits_under_any_requests(seed):
     rng = np.random.default_rng(seed)
     _, orders, plan, (_, noon, inputs) = whole_day(random_site(rng, intraday_minutes=15), all_won=True)
@@ -157,9 +153,7 @@ def test_levels_stay_within_their_limits_under_any_requests(seed):
         follow(plan, inputs, inputs.levels.opening_mwh, requests, rng)
 
 
-@settings(max_examples=2)
-@example(219928354)  # a block of its tender has no band
-@given(seeds)
+@pytest.mark.parametrize("seed", [0, 1, 219928354])  # in the last, a block of the tender has no band
 def test_every_contender_closes_the_energy_balances_in_each_period_and_across_days(seed):
     of_site, days = random_site(np.random.default_rng(seed)), days_between(DAY - timedelta(1), DAY)
     results = backtest_days(of_site, dated(MARKET), dict.fromkeys(days, tuple(CONTENDERS)), strict=False)
