@@ -12,8 +12,8 @@ FIRST, LAST = "2020-01-01", "2020-01-31"
 
 def backfill(folder):
     from flex_dagster.definitions import definitions
-    from flex_dagster.home import Home
-    from flex_dagster.instance import opened
+    from flex_dagster.home.folder import Home
+    from flex_dagster.service.instance import opened
 
     home = Home(Path(folder))
     tags = {"dagster/asset_partition_range_start": FIRST, "dagster/asset_partition_range_end": LAST}

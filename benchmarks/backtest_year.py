@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measure import filled_home, finish, flexbid, report, require_shared
 from benchmarks.solve_day import highs_seconds
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History

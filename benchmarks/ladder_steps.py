@@ -11,7 +11,7 @@ from unittest import mock
 
 from benchmarks.foresight import FORESIGHTS
 from benchmarks.measure import filled_home, require_shared
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import PARTS
 from flex_models.bidding.price_forecasts import PriceForecasts

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measure import SHARED, filled_home, finish, flexbid, report, require_shared, seconds
 from flex_dagster.examples import example_site
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import SHARED, filled_home, finish, flexbid, report, require_shared, seconds
 from benchmarks.real_plants import backtest
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.ladder.storage.known_prices import KnownPrices

@@ -4,7 +4,7 @@ import dagster as dg
 
 from flex_dagster import clock
 from flex_dagster.assets import balancing, day_ahead, intraday, settlement
-from flex_dagster.home import Home, rules_or_markets
+from flex_dagster.home.folder import Home, rules_or_markets
 from flex_dagster.runs import sensors
 from flex_dagster.runs.desk import Desk
 from flex_dagster.runs.schedules import gate_schedule, settlement_schedule

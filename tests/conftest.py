@@ -4,8 +4,8 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
-from flex_dagster import secrets
-from flex_dagster.site_file import SOURCE_NAMES
+from flex_dagster.home.site_file import SOURCE_NAMES
+from flex_dagster.system import secrets
 from tests.homes import DAY, make_home
 from tests.services import Services
 

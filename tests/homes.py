@@ -16,8 +16,8 @@ import pytest
 
 from flex_dagster import clock
 from flex_dagster.cli.main import main
-from flex_dagster.home import Home
-from flex_dagster.site_file import SiteFile
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SiteFile
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.calendar import berlin_time

@@ -8,12 +8,12 @@ from typing import Any
 import dagster as dg
 import numpy as np
 
-from flex_dagster.page_server import page_url
+from flex_dagster.home.site_file import SOURCE_NAMES
 from flex_dagster.reports.tables import Table
 from flex_dagster.runs.failures import announce_or_retry
 from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.runs.publishing import page_path, publish
-from flex_dagster.site_file import SOURCE_NAMES
+from flex_dagster.service.page_server import page_url
 from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.market.rules import FIRST_DAY, Stage
 

@@ -15,7 +15,7 @@ from flex_models.market.calendar import time_label
 from flex_models.market.rules import Stage
 
 if TYPE_CHECKING:
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.store.day_bids import DayBids
 
 
@@ -30,7 +30,7 @@ def run(
     home: HomeOption = None,
 ) -> None:
     """Run a delivery day's Dagster jobs in this process."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.store.day_bids import DayBids
 
     site_home = Home.open(home)
@@ -56,7 +56,7 @@ def run(
 
 
 def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
-    from flex_dagster.instance import run_job
+    from flex_dagster.service.instance import run_job
 
     log(f"Running the {gate} job for {day} ...")
     started = time.monotonic()
@@ -67,7 +67,7 @@ def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
 
 def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
     """Show a delivery day's current bids."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.store.day_bids import DayBids
 
     current = DayBids.read(Home.open(home).database, day)

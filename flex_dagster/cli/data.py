@@ -23,7 +23,7 @@ def init(
     home: HomeOption = None,
 ) -> None:
     """Create a home, with an example site file to start from."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
 
     new = Home.locate(home)
     new.create(example_site(example))
@@ -57,8 +57,8 @@ def import_files(
 ) -> None:
     """Read files into the store, recognising each by its content: all of them, or nothing."""
     from flex_dagster.files.options import ReadOptions
-    from flex_dagster.home import Home
-    from flex_dagster.importing import import_paths
+    from flex_dagster.home.folder import Home
+    from flex_dagster.intake.importing import import_paths
     from flex_dagster.reports.series_tables import import_table
     from flex_models.schema import validate
 
@@ -97,8 +97,8 @@ def awards(
     from flex_dagster.files.options import ReadOptions
     from flex_dagster.files.text import read_bytes
     from flex_dagster.formats.recognise import read_awards
-    from flex_dagster.home import Home
-    from flex_dagster.importing import record_awards
+    from flex_dagster.home.folder import Home
+    from flex_dagster.intake.importing import record_awards
     from flex_dagster.reports.tables import capacity_table
 
     site_home = Home.open(home)
@@ -110,7 +110,7 @@ def awards(
 
 def fetch(first: FirstDay = None, last: LastDay = None, home: HomeOption = None) -> None:
     """Download what the store lacks: by default, the history that tomorrow's bids need."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.reports.tables import Table
     from flex_dagster.sources.fetch import Fetch
     from flex_dagster.sources.topics import default_sources
@@ -139,7 +139,7 @@ def series(
     home: HomeOption = None,
 ) -> None:
     """Print one series as plain CSV, or what is stored and its gaps."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.reports.series_tables import plain_csv, stored_table
     from flex_dagster.store import observations
     from flex_models.market.series import SERIES

@@ -19,7 +19,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Of the synthetic market.")] = 0,
 ) -> None:
     """Bid for tomorrow on a seeded synthetic market, offline."""
-    from flex_dagster.home import DEFAULT_DEMO_HOME, Home
+    from flex_dagster.home.folder import DEFAULT_DEMO_HOME, Home
     from flex_dagster.store import observations
     from flex_dagster.store.day_bids import DayBids
     from flex_models.bidding.day_inputs import SYNTHETIC

@@ -24,12 +24,12 @@ def backtest(
     home: HomeOption = None,
 ) -> None:
     """Replay days, settle them against published prices, and write a report. An interrupted backtest resumes."""
-    from flex_dagster.atomic import write_atomically
-    from flex_dagster.backtesting import run_backtest
-    from flex_dagster.home import Home
+    from flex_dagster.backtests.backtesting import run_backtest
+    from flex_dagster.home.folder import Home
     from flex_dagster.reports.backtest_report import backtest_report
     from flex_dagster.reports.backtest_summary import Summary
     from flex_dagster.reports.forecast_scores import demand_scores_table
+    from flex_dagster.system.atomic import write_atomically
 
     require_order(first, last)
     site_home = Home.open(home)
@@ -72,10 +72,10 @@ def study(
     home: HomeOption = None,
 ) -> None:
     """Repeat the paper's case study on the year up to --to: by default the paper's year, if stored, else the newest."""
-    from flex_dagster.atomic import write_atomically
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.reports.study_report import cost_table, study_report, sweep_table
     from flex_dagster.store import observations
+    from flex_dagster.system.atomic import write_atomically
     from flex_models.evaluation.study import PAPERS_LAST_DAY, run_study
     from flex_models.market.history import History
     from flex_models.market.series import INTRADAY

@@ -39,7 +39,7 @@ def now(
     home: HomeOption = None,
 ) -> None:
     """Say what to run, trade and bid now, by the plan and the newest report. Exits with 3 on an alarm."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.runs.now import advice_at
 
     advice = advice_at(Home.open(home), at or clock.now())

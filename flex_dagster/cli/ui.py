@@ -16,7 +16,7 @@ from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
 
 if TYPE_CHECKING:
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
 
 _STOP_WAIT_S = 20
 # The daemon renews its code server each minute, and the old one would warn that it is "shutting down".
@@ -36,7 +36,7 @@ def ui(
     """Start Dagster's web UI, and the daemon that runs the schedules."""
     from filelock import FileLock, Timeout
 
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
 
     site_home = Home.open(Home.locate_or_demo(home).path)
     site_home.site()
@@ -49,9 +49,9 @@ def ui(
 
 
 def _serve(site_home: "Home", host: str, port: int) -> None:
-    from flex_dagster.atomic import write_atomically
-    from flex_dagster.instance import close_orphaned_runs, environment
-    from flex_dagster.page_server import serve_pages
+    from flex_dagster.service.instance import close_orphaned_runs, environment
+    from flex_dagster.service.page_server import serve_pages
+    from flex_dagster.system.atomic import write_atomically
 
     _require_free(host, port)
     close_orphaned_runs(site_home)

@@ -14,8 +14,8 @@ from flex_models.errors import FlexbidError
 
 def doctor(home: HomeOption = None) -> None:
     """Say whether tomorrow's run will work, and what to fix."""
-    from flex_dagster.doctor import examine
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
+    from flex_dagster.service.doctor import examine
 
     failed = []
     for finding in examine(Home.open(home)):
@@ -32,9 +32,9 @@ def backup(
     home: HomeOption = None,
 ) -> None:
     """Copy the store and the site file, safely while flexbid runs. The copy is a home of its own."""
-    from flex_dagster.atomic import draft_of
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.store.snapshots import copy_store
+    from flex_dagster.system.atomic import draft_of
 
     site_home = Home.open(home)
     target = (folder or site_home.path / "backups" / f"{clock.now():%Y%m%dT%H%M%SZ}").resolve()
@@ -52,7 +52,7 @@ def backup(
 
 def query(sql: Annotated[str, typer.Argument(help="DuckDB SQL.")], home: HomeOption = None) -> None:
     """Run SQL on a copy of the store, and print CSV. It never holds up a run."""
-    from flex_dagster.home import Home
+    from flex_dagster.home.folder import Home
     from flex_dagster.store.snapshots import query_copy
 
     print(query_copy(Home.open(home).database, sql).to_csv(index=False, lineterminator="\n"), end="")

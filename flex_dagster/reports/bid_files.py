@@ -4,6 +4,7 @@ import json
 from datetime import date, datetime
 from typing import Any
 
+from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports.market_formats import (
     market_capacity_price,
     nord_pool_order,
@@ -11,7 +12,6 @@ from flex_dagster.reports.market_formats import (
     regelleistung_bid,
 )
 from flex_dagster.reports.spreadsheets import Rows, as_csv, as_workbook
-from flex_dagster.site_file import SiteFile
 from flex_dagster.store.results import Stored
 from flex_models.bidding.bids import Orders, Plan, Tender
 from flex_models.evaluation.ledger import LedgerRow, Settlement, flat_row

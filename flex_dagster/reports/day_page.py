@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports import tables
 from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.reports.pages import render
 from flex_dagster.reports.step_chart import Layer, StepChart
 from flex_dagster.reports.tables import Table, price, signed_mw
-from flex_dagster.site_file import SiteFile
 from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.market.calendar import clock_label, time_label

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any
 
-from flex_dagster.site_file import SiteFile
+from flex_dagster.home.site_file import SiteFile
 from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders
 from flex_models.market.calendar import DAY, block_hours
 from flex_models.market.rules import Rules

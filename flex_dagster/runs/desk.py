@@ -9,12 +9,12 @@ import dagster as dg
 from pydantic import Field, PrivateAttr
 
 from flex_dagster import clock
-from flex_dagster.home import Home
-from flex_dagster.inbox import empty_inbox
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SOURCE_NAMES, SiteFile
+from flex_dagster.intake.inbox import empty_inbox
 from flex_dagster.runs.day_start import after_settlement, after_yesterday, as_planned, with_under_way
 from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.runs.look_ahead import next_start
-from flex_dagster.site_file import SOURCE_NAMES, SiteFile
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
 from flex_dagster.store import observations

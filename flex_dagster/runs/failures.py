@@ -5,10 +5,10 @@ from datetime import timedelta
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.alerts import alert
-from flex_dagster.home import Home, rules_or_markets
+from flex_dagster.alerts.webhook import alert
+from flex_dagster.home.folder import Home, rules_or_markets
 from flex_dagster.runs.desk import delivery_days, started_by_daemon
-from flex_dagster.secrets import redacted
+from flex_dagster.system.secrets import redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label
 from flex_models.market.rules import Stage

@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any
 
 from flex_dagster import clock
-from flex_dagster.home import Home
-from flex_dagster.site_file import SiteFile
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SiteFile
 from flex_dagster.store import results
 from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.awards import infer_awards

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.store import plant_reports, results
 from flex_models.bidding.advice import Advice, advise
 from flex_models.bidding.bids import Plan

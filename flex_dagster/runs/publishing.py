@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from flex_dagster.alerts import alert
-from flex_dagster.atomic import write_atomically, write_together
+from flex_dagster.alerts.webhook import alert
 from flex_dagster.reports.bid_files import bid_files
 from flex_dagster.reports.day_page import day_page
 from flex_dagster.runs.gate_run import GateRun
 from flex_dagster.store import results
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.results import Stored
+from flex_dagster.system.atomic import write_atomically, write_together
 from flex_models.market.calendar import clock_label
 
 PAGE_NAME = "day.html"

@@ -4,7 +4,7 @@ from datetime import time
 
 import dagster as dg
 
-from flex_dagster.home import Home
+from flex_dagster.home.folder import Home
 from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
 from flex_models.market.calendar import DAY, delivery_day

@@ -7,14 +7,14 @@ from typing import Any
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.alerts import alert
-from flex_dagster.home import Home, rules_or_markets
-from flex_dagster.inbox import empty_inbox, waiting
+from flex_dagster.alerts.webhook import alert
+from flex_dagster.home.folder import Home, rules_or_markets
+from flex_dagster.home.site_file import Alerts
+from flex_dagster.intake.inbox import empty_inbox, waiting
 from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.runs.desk import Desk, started_by_daemon
 from flex_dagster.runs.now import advice_at
 from flex_dagster.runs.schedules import LIVE_PRIORITY
-from flex_dagster.site_file import Alerts
 from flex_dagster.store import plant_reports, results
 from flex_models.bidding.bids import Orders, Plan, Result, Tender
 from flex_models.errors import FlexbidError

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, cast
 import pandas as pd
 import requests
 
-from flex_dagster.secrets import ENTSOE_KEY
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import SourceError, Web, refusal
+from flex_dagster.system.secrets import ENTSOE_KEY
 from flex_models.market.calendar import DAY, berlin_time
 
 _PAGE = 100  # documents

@@ -9,13 +9,13 @@ import pandas as pd
 
 from flex_dagster import clock
 from flex_dagster.formats.recognise import expected_shape, require_sound
-from flex_dagster.home import Home
-from flex_dagster.secrets import redacted
-from flex_dagster.site_file import SiteFile
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SiteFile
 from flex_dagster.sources.source import Source
 from flex_dagster.sources.topics import Need, needs_of
 from flex_dagster.sources.web import UnreachableError, Web
 from flex_dagster.store import observations
+from flex_dagster.system.secrets import redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN, DAY, berlin_time, days_between
 from flex_models.market.rules import FIRST_DAY

@@ -10,11 +10,11 @@ import pandas as pd
 
 from flex_dagster.files.reading import Reading
 from flex_dagster.formats.regelleistung import energy_prices
-from flex_dagster.secrets import NETZTRANSPARENZ_ID, NETZTRANSPARENZ_SECRET
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.regelleistung import Regelleistung
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import Web, checked
+from flex_dagster.system.secrets import NETZTRANSPARENZ_ID, NETZTRANSPARENZ_SECRET
 from flex_models.market.calendar import DAY, berlin_time, days_between
 
 _REAL_TOKEN_URL = "https://identity.netztransparenz.de/users/connect/token"

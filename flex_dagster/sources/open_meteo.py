@@ -11,10 +11,10 @@ import pandas as pd
 from flex_dagster import clock
 from flex_dagster.files.intervals import observations
 from flex_dagster.files.text import decode, parse_json
-from flex_dagster.secrets import OPEN_METEO_KEY
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import Web, checked
+from flex_dagster.system.secrets import OPEN_METEO_KEY
 from flex_models.arrays import Floats
 from flex_models.market.calendar import DAY, berlin_time
 from flex_models.market.series import LOAD, SOLAR, WEATHER, WIND

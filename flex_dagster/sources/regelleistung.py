@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import pandas as pd
 
 from flex_dagster.files.reading import Reading
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import SourceError, Web
 from flex_models.market.calendar import days_between

@@ -8,7 +8,7 @@ import pandas as pd
 
 from flex_dagster.files.text import decode, parse_json
 from flex_dagster.formats import smard
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import SourceError, Web
 from flex_models.market.calendar import DAY, berlin_time

@@ -12,7 +12,7 @@ from pydantic import Field
 from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.reading import NoDataError, Reading
 from flex_dagster.formats.recognise import read_data
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.web import Web
 
 Topic = Literal[

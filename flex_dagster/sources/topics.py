@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from flex_dagster.site_file import SiteFile, SourceName
+from flex_dagster.home.site_file import SiteFile, SourceName
 from flex_dagster.sources.energy_charts import EnergyCharts
 from flex_dagster.sources.entsoe import Entsoe
 from flex_dagster.sources.netztransparenz import Netztransparenz

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from flex_dagster.site_file import SourceName
+from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.web import Web
 from flex_models.market.calendar import DAY, berlin_time, days_between

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from flex_dagster.atomic import draft_of
 from flex_dagster.store.database import Database
+from flex_dagster.system.atomic import draft_of
 from flex_models.bidding.bids import Costs
 from flex_models.evaluation.contenders import DayResult, DayStates, Handover
 

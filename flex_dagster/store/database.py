@@ -10,8 +10,8 @@ from pathlib import Path
 
 import duckdb
 
-from flex_dagster.atomic import draft_of
 from flex_dagster.store.schema import MIGRATIONS
+from flex_dagster.system.atomic import draft_of
 from flex_models.errors import FlexbidError
 
 Connection = duckdb.DuckDBPyConnection

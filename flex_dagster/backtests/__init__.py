@@ -1,0 +1,1 @@
+"""Running backtests, on this machine or on a cluster."""

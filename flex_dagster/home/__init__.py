@@ -1,0 +1,1 @@
+"""A site's home: its folder and its site file."""

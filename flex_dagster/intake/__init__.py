@@ -1,0 +1,1 @@
+"""From a user's file to the store: imports and the inbox."""

@@ -1,0 +1,1 @@
+"""What keeps a home running: its Dagster instance, the page server, and `doctor`."""

@@ -1,0 +1,109 @@
+"""Will tomorrow's run work? Each finding says what to fix. Nothing is stored."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from flex_dagster import clock
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SiteFile
+from flex_dagster.runs.day_start import after_yesterday
+from flex_dagster.service.instance import daemon_is_running
+from flex_dagster.sources.fetch import Fetch
+from flex_dagster.sources.topics import default_sources
+from flex_dagster.store import observations
+from flex_dagster.system.atomic import draft_of
+from flex_dagster.system.secrets import WEBHOOK_URL
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import DAY
+from flex_models.market.history import History
+from flex_models.plant.units import GAS
+from flex_models.strategies import strategy_for, with_strategy
+
+_LEAST_FREE_MB, _COMFORTABLE_FREE_MB = 50, 1000
+_HEATING_VALUE = (
+    "Gas is sold by its gross heating value, but efficiencies are given on the net one, so fuel is reckoned about a "
+    "tenth too cheap. Set heating_value_ratio = 1.108 under [fuel], or 1 if your figures allow for that"
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    state: Literal["ok", "warning", "FAILS"]
+    text: str
+
+
+def examine(home: Home) -> Iterator[Finding]:
+    try:
+        site = home.site()
+    except FlexbidError as error:
+        yield Finding("Site file", "FAILS", str(error))
+        return
+    units = f"{len(site.plant)} units, {sum(bool(unit.switching) for unit in site.plant)} of them scheduled"
+    yield Finding("Site file", "ok", f"{units}; {site.bidding.strategy} strategy")
+    if site.fuel.heating_value_ratio is None and any(point[GAS] for unit in site.plant for point in unit.points):
+        yield Finding("Gas price", "warning", _HEATING_VALUE)
+    checks: dict[str, Callable[[Home, SiteFile], Iterator[Finding]]] = {
+        "Disk": _disk,
+        "Store": _store,
+        "Sources": _sources,
+        "Bids": _trial_tender,
+        "Service": _service,
+    }
+    for subject, check in checks.items():
+        try:
+            yield from check(home, site)
+        except (FlexbidError, OSError) as error:
+            yield Finding(subject, "FAILS", str(error))
+            if subject == "Store":
+                return
+
+
+def _disk(home: Home, _: SiteFile) -> Iterator[Finding]:
+    with draft_of(home.site_file) as draft:
+        draft.write_text("Can flexbid write here?")
+    free_mb = shutil.disk_usage(home.path).free // 1_000_000
+    if free_mb < _LEAST_FREE_MB:
+        raise FlexbidError(f"only {free_mb} MB are free: make room")
+    yield Finding("Disk", "ok" if free_mb > _COMFORTABLE_FREE_MB else "warning", f"{free_mb:,} MB free")
+
+
+def _store(home: Home, _: SiteFile) -> Iterator[Finding]:
+    with home.database.writing(dry_run=True):
+        pass
+    yield Finding("Store", "ok", "it opens for writing")
+
+
+def _sources(home: Home, site: SiteFile) -> Iterator[Finding]:
+    if home.offline:
+        yield Finding("Sources", "warning", "Offline, so nothing is downloaded: import new prices every day")
+        return
+    for outcome in Fetch(home, site, default_sources(), seconds=60).probe(clock.tomorrow() - 5 * DAY):
+        text = "; ".join([*outcome.failures, *(f"{source} answers" for source in outcome.served)])
+        state: Literal["ok", "warning"] = "ok" if outcome.served and not outcome.failures else "warning"
+        yield Finding(outcome.topic, state, text or "no source has it: check sources.disabled and the keys")
+
+
+def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
+    day = clock.tomorrow()
+    known = History(observations.for_days(home.database, day, day)[0]).known(day, clock.now())
+    inputs = DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known)
+    inputs.start = after_yesterday(home.database, inputs, clock.now(), "live")
+    tender = strategy_for(inputs).tender()
+    yield Finding("Bids", "ok", f"a trial tender for {day}, from what is stored now, has {len(tender.bids)} bids")
+    yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)
+
+
+def _service(home: Home, site: SiteFile) -> Iterator[Finding]:
+    if daemon_is_running(home):
+        yield Finding("Schedules", "ok", "the daemon is running")
+    else:
+        yield Finding("Schedules", "warning", "No daemon is running, so nothing starts by itself: start `flexbid ui`")
+    if not (site.alerts.webhook_url or os.environ.get(WEBHOOK_URL)):
+        yield Finding("Alerts", "warning", "Nobody is told of a missed gate: set alerts.webhook_url")
+    if rejected := list((home.inbox / "rejected").glob("*.receipt.txt")):
+        yield Finding("Inbox", "warning", f"{len(rejected)} files were rejected: see {rejected[0].parent}")

@@ -1,0 +1,1 @@
+"""What every other folder needs of the machine: whole-file writes, and secrets from the environment."""

@@ -1,0 +1,153 @@
+from datetime import date, timedelta
+
+import dagster as dg
+import pytest
+
+from flex_dagster.definitions import definitions
+from flex_dagster.examples import example_site
+from flex_dagster.home.folder import Home
+from flex_dagster.store import results
+from flex_models.bidding.bids import Tender
+from flex_models.market.calendar import PRODUCTS_BY_NAME, berlin_time
+from flex_models.market.series import CAPACITY, DEMAND
+from flex_models.paper.strategy import PaperStrategy
+from flex_models.schedule import curves
+from tests.homes import (
+    DAY,
+    SHARED,
+    add_to_site,
+    attempt,
+    day_inputs,
+    eve,
+    fill,
+    flexbid,
+    make_home,
+    market,
+    needs_shared,
+    on,
+    site,
+    stored_rows,
+)
+
+
+def test_a_day_runs_end_to_end(home):
+    assert "tender: deliverable_by_pyomo" in flexbid("run", DAY, home=home).err
+    bids = flexbid("bids", DAY, "--json", home=home).json
+    assert len(bids["periods"]) == 24
+    assert bids["periods"][0]["start"] == "2024-06-11T22:00:00Z"
+    assert {run["mode"] for run in bids["runs"].values()} == {"replay"}
+
+    table = market()
+    won = [
+        bid
+        for bid in bids["tender"]
+        for product in [PRODUCTS_BY_NAME[bid["product"]]]
+        if bid["capacity_price"]
+        < table[on(table, DAY) & (table["series"] == CAPACITY[product.direction])]["value"].iloc[product.block]
+    ]
+    assert 0 < len(won) < len(bids["tender"])
+    assert bids["awards"]["won"] == won
+    held_mw = sum(period["positive_mw"] + period["negative_mw"] for period in bids["periods"])
+    assert held_mw == 4 * sum(bid["mw"] for bid in won)
+    assert "POS_" in flexbid("bids", DAY, home=home).out
+
+
+def test_every_asset_is_described_and_shows_a_table(home):
+    defs = definitions(home)
+    dg.Definitions.validate_loadable(defs)
+    assert all(spec.description for spec in defs.resolve_all_asset_specs())
+    for job in ("balancing", "day_ahead", "intraday", "settlement"):
+        result = defs.resolve_job_def(job).execute_in_process(partition_key=str(DAY))
+        for event in result.get_asset_materialization_events():
+            assert any("| :--" in str(value.value) for value in event.materialization.metadata.values()), (
+                event.asset_key
+            )
+
+
+def test_a_small_sites_day_with_the_milp(home):
+    add_to_site(home, 'strategy = "paper"\nmarkets = ["intraday"]\ntick_mw = 0.5\nsolver = "milp"')
+    flexbid("run", DAY, home=home)
+    bids = flexbid("bids", DAY, "--json", home=home).json
+    assert bids["runs"]["balancing"]["solver"] == bids["runs"]["day-ahead"]["solver"] == "milp"
+    exact = PaperStrategy(day_inputs(market(), of_site=site('markets = ["intraday"]\ntick_mw = 0.5'))).tender()
+    assert bids["expected"]["cost_eur"] == pytest.approx(exact.expected.cost_eur, rel=1e-3)
+
+
+def test_a_rerun_adds_a_version_and_a_replay_never_replaces_a_live_run(home, set_clock):
+    set_clock(eve(8))
+    flexbid("run", DAY, home=home)
+    flexbid("run", DAY, home=home)
+    set_clock(eve(8) + timedelta(days=30))
+    flexbid("run", DAY, "--gate", "balancing", home=home)
+    stored = results.versions(home.database, Tender, DAY)
+    assert [(r.version, r.mode, r.as_of) for r in stored] == [
+        (1, "live", eve(8)),
+        (2, "live", eve(8)),
+        (3, "replay", eve(7, 45)),
+    ]
+    assert stored[0].inputs_id == stored[2].inputs_id != ""
+    assert stored[0].settings["site"]["bidding"]["max_balancing_mw"] == 3
+    assert flexbid("bids", DAY, "--json", home=home).json["runs"]["balancing"]["version"] == 2
+
+
+def test_a_demand_beyond_the_plant_leaves_the_store_as_it_was(home):
+    table = market()
+    fill(home, table[(table["series"] == DEMAND[1]) & (table["start"] == berlin_time(DAY))].assign(value=12.0))
+    before = stored_rows(home)
+    assert "2024-06-12 00:00: the heat demand is 12 MW" in attempt("run", DAY, home=home).error
+    assert stored_rows(home) == before
+
+
+def test_the_input_check_blocks_the_tender(home):
+    result = (
+        definitions(home)
+        .resolve_job_def("balancing")
+        .execute_in_process(partition_key=str(DAY - timedelta(30)), raise_on_error=False)
+    )
+    (check,) = result.get_asset_check_evaluations()
+    assert not check.passed
+    assert "too little history" in check.description
+    assert not result.get_asset_materialization_events()
+
+
+def test_pyomo_stops_a_tender_from_a_wrong_curve(home, monkeypatch):
+    true = curves.tick_curve
+    monkeypatch.setattr(curves, "tick_curve", lambda *key: true(*key)._replace(gas_mw=true(*key).gas_mw * 0.99))
+    assert "not the stated" in attempt("run", DAY, home=home).error
+    assert not results.versions(home.database, Tender, DAY)
+
+
+def test_mistakes_on_the_command_line(home, tmp_path):
+    assert "is not a day" in attempt("run", "12.6.2024", home=home).error
+    assert "too far ahead" in attempt("run", "2099-01-01", home=home).error
+    assert "unknown strategy" in attempt("run", DAY, "--strategy", "best", home=home).error
+    assert "there are no bids" in attempt("bids", DAY, home=home).error
+    assert "run the balancing gate first" in attempt("run", DAY, "--gate", "day-ahead", home=home).error
+    assert "flexbid init" in attempt("bids", DAY, home=Home(tmp_path / "nowhere")).error
+    assert "exists already" in attempt("init", home=home).error
+
+
+def test_the_demo_keeps_out_of_a_real_home(home):
+    before = stored_rows(home)
+    out = flexbid("demo", home=home).out
+    for part in (
+        "aFRR tender",
+        "Day-ahead orders",
+        "Where the flexibility goes",
+        "Saved by aFRR",
+        "synthetic",
+        "flexbid ui",
+    ):
+        assert part in out
+    assert stored_rows(home) == before
+
+
+@needs_shared
+def test_real_days_with_clock_changes(tmp_path):
+    home = make_home(tmp_path, text=example_site("paper"))
+    flexbid("import", SHARED / "data" / "2019", home=home)
+    for day, hours in ((date(2019, 10, 27), 25), (date(2020, 3, 29), 23)):
+        flexbid("run", day, home=home)
+        bids = flexbid("bids", day, "--json", home=home).json
+        assert len(bids["periods"]) == hours
+        assert bids["tender"]
