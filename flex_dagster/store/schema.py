@@ -100,4 +100,30 @@ MIGRATIONS = [
         report JSON NOT NULL            -- which units run, and how full each store is
     );
     """,
+    """
+    CREATE TABLE products (             -- what an asset made for a day; only ever added to
+        day DATE NOT NULL,
+        asset VARCHAR NOT NULL,
+        version INTEGER NOT NULL,
+        mode VARCHAR NOT NULL,          -- live, late or replay
+        run_id VARCHAR,                 -- Dagster's
+        stored_at TIMESTAMPTZ NOT NULL,
+        rests_on JSON NOT NULL,         -- per upstream asset: its version
+        document JSON NOT NULL,
+        PRIMARY KEY (day, asset, version)
+    );
+    CREATE TABLE forecasts (            -- the distributions of a forecast asset's version
+        day DATE NOT NULL,
+        asset VARCHAR NOT NULL,
+        version INTEGER NOT NULL,
+        series VARCHAR NOT NULL,
+        start TIMESTAMPTZ NOT NULL,
+        minutes INTEGER NOT NULL,
+        probability DOUBLE,             -- that there is a price
+        p10 DOUBLE,
+        median DOUBLE,
+        p90 DOUBLE,
+        scenarios DOUBLE[]
+    );
+    """,
 ]
