@@ -3,20 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, DIRECTIONS, days_between
 from flex_models.market.history import History, KnownSeries, mean_over
 from flex_models.market.series import DEMAND
 from flex_models.paper.exact import solve_exact
-from flex_models.paper.inputs import PaperInputs
+from flex_models.paper.inputs import StudyInputs
 from flex_models.paper.problem import BlockSolution, Problem
 from flex_models.plant.dispatch import dispatch
 from flex_models.plant.units import PRODUCTS
@@ -45,16 +43,6 @@ class Study:
     sweep: pd.DataFrame  # by fuel and volatility factor; of the first week
     lowest_r2: float
     warnings: tuple[str, ...]
-
-
-class _StudyInputs(PaperInputs):
-    def __init__(self, inputs: DayInputs, year: DayInputs) -> None:
-        super().__init__(inputs)
-        self._sample = year
-
-    @cached_property
-    def price_forecast(self) -> Floats:
-        return self.inputs.day_ahead_prices
 
 
 def run_study(site: Site, history: History, last_day: date, mondays: Sequence[date] = ()) -> Study:
@@ -115,8 +103,8 @@ def _problem(site: Site, history: History, day: date, year: DayInputs) -> Proble
     if not days[0] <= day <= days[-1]:
         raise FlexbidError(f"week {day:%G-W%V} is not within the year from {days[0]} to {days[-1]}")
     inputs = DayInputs(site, history.known(day, None))
-    paper_inputs = _StudyInputs(inputs, year)
-    if min(paper_inputs.cluster_of(t, paper_inputs.block_clusters) for t in range(len(inputs.starts))) < 0:
+    paper_inputs = StudyInputs(inputs, year)
+    if min(paper_inputs.cluster_of(t, paper_inputs.clusters.block) for t in range(len(inputs.starts))) < 0:
         raise FlexbidError(f"the wind, solar or load forecast has a gap on {day}: name another --week")
     problem = paper_inputs.tender_problem()
     year.warn(*inputs.warnings)

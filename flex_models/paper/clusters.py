@@ -26,13 +26,19 @@ class Clusters:
     centres_mw: Floats  # [cluster, (wind, solar, residual load)]
 
 
-def hourly_clusters(fundamentals: Fundamentals) -> Clusters:
-    return _clusters(fundamentals, np.arange(len(fundamentals.grid.slot)) // 4)
+@dataclass(frozen=True)
+class PaperClusters:
+    hourly: Clusters  # for the intraday market
+    block: Clusters  # for aFRR
 
 
-def block_clusters(fundamentals: Fundamentals) -> Clusters:
+def paper_clusters(fundamentals: Fundamentals) -> PaperClusters:
+    """Both clusterings, fitted on the days before the delivery day."""
     grid = fundamentals.grid
-    return _clusters(fundamentals, grid.day_number * BLOCKS_PER_DAY + grid.slot // 16)
+    return PaperClusters(
+        hourly=_clusters(fundamentals, np.arange(len(grid.slot)) // 4),
+        block=_clusters(fundamentals, grid.day_number * BLOCKS_PER_DAY + grid.slot // 16),
+    )
 
 
 def _clusters(fundamentals: Fundamentals, group: Ints) -> Clusters:

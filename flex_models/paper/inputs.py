@@ -11,7 +11,7 @@ from flex_models.bidding.scheduling import Room, cheapest_schedule, day_ahead_co
 from flex_models.market.calendar import DIRECTIONS, Direction
 from flex_models.paper import cluster_statistics as statistics
 from flex_models.paper.cluster_statistics import PriceCurve
-from flex_models.paper.clusters import CLUSTERS, Clusters, block_clusters, hourly_clusters
+from flex_models.paper.clusters import CLUSTERS, Clusters, PaperClusters, paper_clusters
 from flex_models.paper.options import IntradayOption
 from flex_models.paper.problem import NO_PRICE, Block, Menu, Price, Problem
 from flex_models.paper.simple_price import simple_price_forecast
@@ -19,17 +19,29 @@ from flex_models.plant.curves import CostCurves
 
 
 class PaperInputs:
-    def __init__(self, inputs: DayInputs) -> None:
+    """Clusters and options that are handed in are used as they are; otherwise they are worked out on first use."""
+
+    def __init__(
+        self,
+        inputs: DayInputs,
+        clusters: PaperClusters | None = None,
+        options: tuple[IntradayOption, ...] | None = None,
+    ) -> None:
         self.inputs = inputs
+        self._given_clusters, self._given_options = clusters, options
         self._sample = inputs  # whose history the statistics are fitted on
 
     @cached_property
-    def hourly_clusters(self) -> Clusters:
-        return hourly_clusters(self._sample.fundamentals)
+    def clusters(self) -> PaperClusters:
+        return self._given_clusters or paper_clusters(self._sample.fundamentals)
 
-    @cached_property
+    @property
+    def hourly_clusters(self) -> Clusters:
+        return self.clusters.hourly
+
+    @property
     def block_clusters(self) -> Clusters:
-        return block_clusters(self._sample.fundamentals)
+        return self.clusters.block
 
     @cached_property
     def drift_and_volatility(self) -> Floats:
@@ -37,7 +49,7 @@ class PaperInputs:
         inputs = self.inputs
         if not inputs.trades("intraday"):
             return np.zeros((CLUSTERS, 2))
-        return statistics.drift_and_volatility(self._sample.known, self.hourly_clusters, inputs.quarters_per_period)
+        return statistics.drift_and_volatility(self._sample.known, self.clusters.hourly, inputs.quarters_per_period)
 
     @cached_property
     def price_forecast(self) -> Floats:
@@ -59,12 +71,12 @@ class PaperInputs:
 
     @cached_property
     def options(self) -> tuple[IntradayOption, ...]:
-        return self.options_at(self.price_forecast, self.curves)
+        return self._given_options or self.options_at(self.price_forecast, self.curves)
 
     def options_at(self, start_prices: Floats, curves: CostCurves) -> tuple[IntradayOption, ...]:
         options, steps = [], self.inputs.site.bidding.trading_steps
         for period, price in enumerate(start_prices.tolist()):
-            drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.hourly_clusters)].tolist()
+            drift, volatility = self.drift_and_volatility[self.cluster_of(period, self.clusters.hourly)].tolist()
             option = IntradayOption(price, drift, 0.0, curves.marginal_cost(period)[0], steps)
             options.append(option.with_volatility(round(volatility, 9)))
         return tuple(options)
@@ -85,7 +97,7 @@ class PaperInputs:
         inputs, aggregator = self.inputs, self.inputs.site.aggregator
         if not inputs.trades("balancing"):
             return Menu()
-        cluster, rules = self.cluster_of(inputs.blocks[block][0], self.block_clusters), inputs.rules
+        cluster, rules = self.cluster_of(inputs.blocks[block][0], self.clusters.block), inputs.rules
         offers = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
         capacity = tuple(Price(aggregator.of_capacity(eur), chance) for eur, chance in offers)
         energy: tuple[Price, ...] = (NO_PRICE,)
@@ -98,16 +110,28 @@ class PaperInputs:
     def request_probability(self, period: int, direction: Direction, energy_price: float) -> float:
         if not self._sample.has_energy_history:
             return 0.0
-        curve = self._request_curves[direction][self.cluster_of(period, self.block_clusters)]
+        curve = self._request_curves[direction][self.cluster_of(period, self.clusters.block)]
         return curve.probability(energy_price) * self.inputs.site.terms.activation_share
 
     @cached_property
     def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
         return {
-            d: statistics.acceptance_curves(self._sample.known, self.block_clusters, d, self.inputs.rules)
+            d: statistics.acceptance_curves(self._sample.known, self.clusters.block, d, self.inputs.rules)
             for d in DIRECTIONS
         }
 
     @cached_property
     def _request_curves(self) -> dict[Direction, list[PriceCurve]]:
-        return {d: statistics.request_curves(self._sample.known, self.block_clusters, d) for d in DIRECTIONS}
+        return {d: statistics.request_curves(self._sample.known, self.clusters.block, d) for d in DIRECTIONS}
+
+
+class StudyInputs(PaperInputs):
+    """The paper's own assumptions: statistics fitted on the whole year, and the day-ahead price known."""
+
+    def __init__(self, inputs: DayInputs, year: DayInputs) -> None:
+        super().__init__(inputs)
+        self._sample = year
+
+    @cached_property
+    def price_forecast(self) -> Floats:
+        return self.inputs.day_ahead_prices

@@ -35,7 +35,7 @@ def test_clusters_recover_the_volatility_of_windy_and_calm_hours():
     table.loc[rows[INTRADAY], "value"] = np.repeat(table.loc[rows[DAY_AHEAD], "value"].to_numpy() + 2 + swing, 4)
     inputs = PaperInputs(day_inputs(table))
     drift, volatility = inputs.drift_and_volatility.T
-    assert volatility == pytest.approx(np.where(inputs.hourly_clusters.centres_mw[:, 0] > 20_000, 30, 5), rel=0.02)
+    assert volatility == pytest.approx(np.where(inputs.clusters.hourly.centres_mw[:, 0] > 20_000, 30, 5), rel=0.02)
     assert drift == pytest.approx([2] * 4, abs=4)
 
 
