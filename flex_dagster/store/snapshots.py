@@ -1,14 +1,38 @@
-"""Copies of the store, so that backups and analysts never hold its lock for long."""
+"""Copies of the store and glances at it, so that backups, analysts and watchers never hold its lock for long."""
 
 import shutil
 import tempfile
+import time
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import duckdb
-import pandas as pd
 
-from flex_dagster.store.database import Database
+from flex_dagster.store.database import _SETTINGS, Connection, Database
 from flex_models.errors import FlexbidError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GLANCE_WAIT_S = 2
+
+
+class _Impatient(Database):
+    def _wait_for_lock(self, read_only: bool) -> Connection:
+        deadline = time.monotonic() + _GLANCE_WAIT_S
+        while True:
+            try:
+                return duckdb.connect(self.path, read_only=read_only, config=_SETTINGS)
+            except duckdb.IOException:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+
+
+def glance(database: Database, sql: str) -> tuple[Any, ...]:
+    """The first row of a quick query. A store that stays locked for two seconds is a `StoreError`."""
+    with _Impatient(database.path).reading() as connection:
+        return connection.execute(sql).fetchall()[0]
 
 
 def copy_store(database: Database, target: Path) -> None:
@@ -22,7 +46,7 @@ def copy_store(database: Database, target: Path) -> None:
         pass
 
 
-def query_copy(database: Database, sql: str) -> pd.DataFrame:
+def query_copy(database: Database, sql: str) -> "pd.DataFrame":
     with tempfile.TemporaryDirectory() as folder:
         copy = Database(Path(folder, "copy.duckdb"))
         copy_store(database, copy.path)
