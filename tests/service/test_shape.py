@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from datetime import date, time, timedelta
+from datetime import time, timedelta
 
 from flex_dagster.home.folder import Home
 from flex_dagster.home.shape import shape_of
@@ -35,7 +35,7 @@ def test_the_first_day_follows_prices_results_and_the_clock(home, set_clock):
     assert shape_of(home).first_day == awarded
     set_clock(eve(12, day=DAY - timedelta(29)))
     assert shape_of(home).first_day == DAY - timedelta(30)
-    fill(home, market(date(2018, 8, 1), 0, 0))
+    fill(home, market(DAY, 0, 0).assign(start=lambda rows: rows["start"] - timedelta(6 * 365)))
     assert shape_of(home).first_day == FIRST_DAY
 
 
