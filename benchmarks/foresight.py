@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import Forecast, Forecaster
 from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY
 
@@ -15,31 +15,33 @@ def certain(prices, exists):
     return Distribution(np.where(exists, prices, 0.05)[:, None] - _BELOW_EUR, exists.astype(float))
 
 
-class Foresight(PriceForecasts):
-    def __init__(self, history, inputs, cleared=False):
-        super().__init__(inputs, cleared)
+class Foresight(Forecaster):
+    def __init__(self, history, inputs, gate):
+        super().__init__(inputs, gate)
         self.real = history.known(inputs.day, None)
+
+    @classmethod
+    def forecast_prices(cls, history, inputs, gate):
+        return cls(history, inputs, gate).forecasts()
 
 
 class KnowsDayAhead(Foresight):
     @cached_property
-    def _day_ahead_by_slot(self):
+    def day_ahead_by_slot(self):
         prices = self.real.by_day(DAY_AHEAD)[-1]
-        return certain(prices, np.isfinite(prices))
+        return Forecast(certain(prices, np.isfinite(prices)))
 
 
 class KnowsCapacity(Foresight):
-    @cached_property
-    def capacity(self):
-        prices = {direction: self.real.by_day(name)[-1, ::16] for direction, name in CAPACITY.items()}
-        return {direction: certain(eur, eur > 0.05) for direction, eur in prices.items()}
+    def capacity(self, direction):
+        eur = self.real.by_day(CAPACITY[direction])[-1, ::16]
+        return Forecast(certain(eur, eur > 0.05))
 
 
 class KnowsEnergy(Foresight):
-    @cached_property
-    def energy(self):
-        prices = {direction: self.real.today(name) for direction, name in ENERGY.items()}
-        return {direction: certain(eur, np.isfinite(eur)) for direction, eur in prices.items()}
+    def energy(self, direction):
+        eur = self.real.today(ENERGY[direction])
+        return Forecast(certain(eur, np.isfinite(eur)))
 
 
 FORESIGHTS = {

@@ -14,7 +14,7 @@ from benchmarks.measure import filled_home, require_shared
 from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_dagster.store.backtests import PARTS
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import forecast_prices
 from flex_models.evaluation.backtest import backtest_days
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.ladder import strategy
@@ -52,11 +52,13 @@ def cost_eur(site, table, days, variant):
     with ExitStack() as patches:
         if variant == "with naive forecasts":
             patches.enter_context(
-                mock.patch.object(strategy, "PriceForecasts", partial(PriceForecasts, use_models=False))
+                mock.patch.object(strategy, "forecast_prices", partial(forecast_prices, use_models=False))
             )
         if variant in FORESIGHTS:
             patches.enter_context(
-                mock.patch.object(strategy, "PriceForecasts", partial(FORESIGHTS[variant], History(table)))
+                mock.patch.object(
+                    strategy, "forecast_prices", partial(FORESIGHTS[variant].forecast_prices, History(table))
+                )
             )
         if variant == "with the paper's tender":
             patches.enter_context(

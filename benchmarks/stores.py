@@ -42,7 +42,7 @@ def pypsa_day(inputs):
     """`small.toml` in PyPSA's terms, built and solved."""
     import pypsa
 
-    network, operations = pypsa.Network(), inputs.operations[0]
+    network, operations = pypsa.Network(), inputs.operations.periods
     network.set_snapshots(range(len(operations)))
     network.snapshot_weightings = network.snapshot_weightings * inputs.period_hours
     network.add("Bus", ["gas", "electricity", "heat", "cooling"])

@@ -74,9 +74,10 @@ def option_values(run: GateRun) -> Figures:
 def price_forecasts(run: GateRun) -> Figures:
     """For the ladder strategy: distributions of the day-ahead price, the intraday spread and both aFRR prices."""
     inputs, forecasts = run.inputs, run.forecasts
+    assert forecasts.day_ahead
     hourly = {"Day-ahead": forecasts.day_ahead}
     figures: Figures = {}
-    if inputs.trades("intraday"):
+    if forecasts.spread:
         hourly["Intraday spread"] = forecasts.spread
     if inputs.trades("balancing"):
         up, down = (_ranges(forecasts.capacity[direction]) for direction in DIRECTIONS)

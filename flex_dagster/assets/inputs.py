@@ -16,9 +16,9 @@ def _check_inputs(runs: Sequence[GateRun]) -> Figures:
         try:
             run.check_inputs()
         except FlexbidError as error:
-            failures = [warning for warning in run.inputs.warnings if " failed: " in warning]
+            failures = [warning for warning in run.inputs.notes.warnings if " failed: " in warning]
             raise type(error)(". ".join([str(error), *failures])) from None
-    return {"days": len(runs), "warnings": sum(len(run.inputs.warnings) for run in runs)}
+    return {"days": len(runs), "warnings": sum(len(run.check_inputs().warnings) for run in runs)}
 
 
 INPUT_CHECK = Check(
@@ -29,20 +29,20 @@ INPUT_CHECK = Check(
 
 
 def input_figures(run: GateRun) -> Figures:
-    inputs, known = run.inputs, run.inputs.known
+    inputs, known, provenance = run.inputs, run.inputs.known, run.check_inputs()
     rows = []
     for name, values in known.values.items():
         days = known.grid.day_number[~np.isnan(values)]
         if len(days):
             today = share(float(np.mean(~np.isnan(known.today(name)))))
             newest = str(known.grid.days[days[-1]])
-            rows.append((name, str(known.days_known(name)), newest, today, inputs.sources.get(name, "")))
+            rows.append((name, str(known.days_known(name)), newest, today, provenance.sources.get(name, "")))
     return {
         "mode": "live" if run.live else "replay",
         "known as of (Berlin)": time_label(run.as_of),
         "fuel EUR/MWh": round(inputs.fuel_eur_per_mwh, 2),
         "demand": inputs.demand.source,
-        **{topic: text for topic, text in inputs.sources.items() if text.startswith("fetched")},
+        **{topic: text for topic, text in provenance.sources.items() if text.startswith("fetched")},
         "series": Table("", ("Series", "Days of history", "Newest day", "Delivery day known", "Source"), rows),
-        **warning_figures(inputs.warnings),
+        **warning_figures(provenance.warnings),
     }

@@ -22,7 +22,7 @@ def demo(
     from flex_dagster.home.folder import DEFAULT_DEMO_HOME, Home
     from flex_dagster.store import observations
     from flex_dagster.store.day_bids import DayBids
-    from flex_models.bidding.day_inputs import SYNTHETIC
+    from flex_models.bidding.input_checks import SYNTHETIC
     from flex_models.market.synthetic import synthetic_market
 
     demo_home = Home.locate(home, DEFAULT_DEMO_HOME)

@@ -20,6 +20,7 @@ from flex_dagster.sources.source import Source
 from flex_dagster.store import observations
 from flex_dagster.store.results import Mode
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
@@ -71,15 +72,18 @@ class Desk(dg.ConfigurableResource):
         site = site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, budget_s))
         receipts = [] if in_backfill(context) else empty_inbox(home)
 
-        def read() -> list[GateRun]:
+        rejected = Provenance(
+            warnings=tuple(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted)
+        )
+
+        def read(notes: Provenance) -> list[GateRun]:
             table, batch = observations.for_days(home.database, days[0], days[-1])
             history, runs = History(table), list[GateRun]()
             for day in days:
                 as_of = clock.now() if live or settles else site.rules_on(day).start(day, gate)
-                inputs = DayInputs(site, history.known(day, as_of, self.strict))
+                inputs = DayInputs(site, history.known(day, as_of, self.strict), notes=notes)
                 if inputs.is_scheduled or site.stores:
-                    inputs.start = start_of(inputs, as_of, history, runs)
-                inputs.warn(*(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
+                    inputs = inputs.with_start(start_of(inputs, as_of, history, runs))
                 options = live, in_backfill(context), self.strict
                 runs.append(GateRun(home, site, gate, inputs, *options, as_of, batch, worked_out=self._worked_out))
             return runs
@@ -97,16 +101,13 @@ class Desk(dg.ConfigurableResource):
             return with_under_way(home.database, inputs, start, as_of) if live and gate == "intraday" else start
 
         if home.offline:
-            return read()
-        if (settles or not live) and not started_by_daemon(context.run) and _have_inputs(runs := read()):
+            return read(rejected)
+        if (settles or not live) and not started_by_daemon(context.run) and _have_inputs(runs := read(rejected)):
             return runs
         self._worked_out = {}  # new data may change it
         fetch = Fetch(home, site, sources_of(context), min(budget_s, _LONGEST_FETCH_S))
         outcomes = fetch.run(days[0] - DAY * _FETCHED_DAYS, days[-1])
-        runs = read()
-        for run in runs:
-            _note(run.inputs, outcomes)
-        return runs
+        return read(rejected + _fetched(outcomes))
 
     def _site(self, home: Home) -> SiteFile:
         if self.strategy and self.strategy not in get_args(StrategyName):
@@ -139,8 +140,8 @@ def _have_inputs(runs: Sequence[GateRun]) -> bool:
     return not any(run.gate in ("day-ahead", "intraday") and run.inputs.lacks_capacity_results for run in runs)
 
 
-def _note(inputs: DayInputs, outcomes: Sequence[Outcome]) -> None:
-    for outcome in outcomes:
-        if outcome.served:
-            inputs.sources[outcome.topic] = f"fetched from {outcome.summary}"
-        inputs.warn(*(f"For {outcome.topic}, {failure}" for failure in outcome.failures))
+def _fetched(outcomes: Sequence[Outcome]) -> Provenance:
+    return Provenance(
+        {outcome.topic: f"fetched from {outcome.summary}" for outcome in outcomes if outcome.served},
+        tuple(f"For {outcome.topic}, {failure}" for outcome in outcomes for failure in outcome.failures),
+    )

@@ -15,14 +15,15 @@ from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import with_dispatch
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
+from flex_models.bidding.provenance import Provenance
 from flex_models.bidding.reruns import carried_over
 from flex_models.bidding.strategy import Strategy
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.ledger import Settlement
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
-from flex_models.ladder.storage.fixed_flows import expected_course
+from flex_models.ladder.storage.fixed_flows import around_expected_course
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.rules import Stage
 from flex_models.paper.inputs import PaperInputs
@@ -50,13 +51,13 @@ class GateRun:
     def day(self) -> date:
         return self.inputs.day
 
-    def check_inputs(self) -> None:
+    def check_inputs(self) -> Provenance:
         if self.gate == "settlement":
-            _ = self.settlement
-            return
-        self.inputs.check_inputs()
+            return Provenance(self.settlement.inputs, self.settlement.warnings)
+        provenance = self.inputs.check_inputs()
         if self.gate == "intraday":
-            _ = self.inputs.day_ahead_prices
+            self.inputs.require_day_ahead_prices()
+        return provenance
 
     @cached_property
     def strategy(self) -> Strategy:
@@ -69,11 +70,13 @@ class GateRun:
     @cached_property
     def around_stores(self) -> DayInputs:
         """For what is shown of the units alone: with the stores' flows fixed at the forecast prices."""
-        return self.inputs.with_course(expected_course(self.inputs)) if self.site.stores else self.inputs
+        return around_expected_course(self.inputs) if self.site.stores else self.inputs
 
     @cached_property
     def forecasts(self) -> PriceForecasts:
-        return self.strategy.forecasts if isinstance(self.strategy, LadderStrategy) else PriceForecasts(self.inputs)
+        if isinstance(self.strategy, LadderStrategy):
+            return self.strategy.forecasts("balancing")
+        return forecast_prices(self.inputs, "balancing")
 
     @cached_property
     def tender(self) -> Tender:
@@ -105,12 +108,14 @@ class GateRun:
 
     @cached_property
     def plan(self) -> Plan:
-        if self.live and self._stored_orders.mode != "live":
-            self.inputs.warn("The day-ahead orders were made after their gate: act only if you hold this position")
         orders = self._stored_orders.document
-        return self._once(
+        plan = self._once(
             lambda: with_dispatch(self.strategy.plan(self.awards, orders), self.inputs), self.awards, orders
         )
+        if self.live and self._stored_orders.mode != "live":
+            warning = "The day-ahead orders were made after their gate: act only if you hold this position"
+            return plan.model_copy(update={"warnings": (warning, *plan.warnings)})
+        return plan
 
     def _once(self, work: Callable[[], D], *rests_on: Model) -> D:
         documents = "".join(document.model_dump_json() for document in rests_on)

@@ -92,7 +92,7 @@ def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
     day = clock.tomorrow()
     known = History(observations.for_days(home.database, day, day)[0]).known(day, clock.now())
     inputs = DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known)
-    inputs.start = after_yesterday(home.database, inputs, clock.now(), "live")
+    inputs = inputs.with_start(after_yesterday(home.database, inputs, clock.now(), "live"))
     tender = strategy_for(inputs).tender()
     yield Finding("Bids", "ok", f"a trial tender for {day}, from what is stored now, has {len(tender.bids)} bids")
     yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)

@@ -67,15 +67,13 @@ def promised_awards(inputs: DayInputs, awards: Awards) -> list[tuple[Award, Awar
 
 
 def award_shortfalls(inputs: DayInputs, awards: Awards, held: Sequence[ReserveMw]) -> tuple[str, ...]:
-    """A plain account of each award that is not `held` in full in all its periods. Each is a warning too."""
-    shortfalls = tuple(
+    """A plain account of each award that is not `held` in full in all its periods."""
+    return tuple(
         shortfall
         for block in range(len(inputs.blocks))
         for direction in DIRECTIONS
         for shortfall in _shortfalls(inputs, Product(direction, block), _award(awards.won, direction, block).mw, held)
     )
-    inputs.warn(*shortfalls, *awards.warnings)
-    return shortfalls
 
 
 def can_hold(inputs: DayInputs, rooms: Sequence[Room]) -> Bools:

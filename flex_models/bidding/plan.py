@@ -11,6 +11,7 @@ from flex_models.arrays import Floats
 from flex_models.bidding.bids import EnergyBid, Order, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation
+from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import QUARTER_MINUTES, Direction, Product, block_number, clock_label, period_starts
 from flex_models.plant.dispatch import dispatch, upkeep_weight
@@ -77,7 +78,6 @@ def undeliverable_positions(
         f"The day-ahead position CANNOT BE DELIVERED beside the awards in {len(stuck)} periods between {stuck[0]} and "
         f"{stuck[-1]}: it must be traded intraday into the plan's range"
     )
-    inputs.warn(shortfall)
     return [shortfall]
 
 
@@ -96,7 +96,7 @@ def course_of(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> Co
     if len(last_parts) != len(inputs.starts) or any(set(p.stores) != {s.name for s in stores} for p in periods):
         return None
     return Course(
-        schedule=tuple(inputs.operations[1].in_order(period.units_running) for period in last_parts),
+        schedule=tuple(inputs.operations.lineups.in_order(period.units_running) for period in last_parts),
         flows_mw=np.array([pooled_flows_mw(stores, period.stores) for period in last_parts]),
         levels_mwh=np.array([pooled_level_mwh(stores, period.stores) for period in last_parts]),
     )
@@ -106,14 +106,14 @@ def around_course(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -
     """The inputs with the flows of these periods fixed. With no such flows, the stores stand idle."""
     if not inputs.has_free_stores:
         return inputs
-    course = course_of(inputs, periods)
-    if course is None:
-        inputs.warn("The stores are not those that the bids were made for: they are taken to stand idle")
-        schedule = {inputs.period_of(p.start): inputs.operations[1].in_order(p.units_running) for p in periods}
-        idle_mw = np.zeros((len(inputs.starts), len(KINDS)))
-        running = tuple(schedule.get(t, ()) for t in range(len(inputs.starts)))
-        course = Course(running, idle_mw, idle_mw + inputs.levels.midnight_mwh)
-    return inputs.with_course(course)
+    if course := course_of(inputs, periods):
+        return inputs.with_course(course)
+    schedule = {inputs.period_of(p.start): inputs.operations.lineups.in_order(p.units_running) for p in periods}
+    idle_mw = np.zeros((len(inputs.starts), len(KINDS)))
+    running = tuple(schedule.get(t, ()) for t in range(len(inputs.starts)))
+    idle = inputs.with_course(Course(running, idle_mw, idle_mw + inputs.levels.midnight_mwh))
+    warning = "The stores are not those that the bids were made for: they are taken to stand idle"
+    return idle.with_notes(Provenance(warnings=(warning,)))
 
 
 def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:

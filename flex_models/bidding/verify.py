@@ -152,7 +152,7 @@ def broken_minimum_times(schedule: Sequence[Running], inputs: DayInputs) -> list
             if runs != was_running:
                 if minute < free_from_minute - 1e-6:
                     faults.append(
-                        f"{inputs.operations[0][first_open + number].label}: {unit.name} "
+                        f"{inputs.operations.periods[first_open + number].label}: {unit.name} "
                         f"{'starts before its minimum off' if runs else 'stops before its minimum run'} time is over"
                     )
                 was_running = runs
@@ -181,7 +181,7 @@ def _around_flows(day: Day, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
     faults = [
         fault
         for t, level_mwh in enumerate(levels_mwh, start=closed)
-        for fault in limit_faults(inputs.operations[0][t].label, pools, flows_mw[t], level_mwh)
+        for fault in limit_faults(inputs.operations.periods[t].label, pools, flows_mw[t], level_mwh)
     ]
     course = Course(tuple(delivery.running for delivery in day), flows_mw, levels_mwh)
     return inputs.with_course(course), faults

@@ -70,8 +70,9 @@ def _replay(
     outcome.require_capacity_prices()
     if strategy is None:
         plan = plan_in_hindsight(outcome)
-        ledger = ledger_of(plan, plan.awards, outcome)
-        rows, warnings = [flat_row(row, had_expectations=False) for row in ledger], list(outcome.inputs.warnings)
+        ledger, settled = ledger_of(plan, plan.awards, outcome)
+        rows = [flat_row(row, had_expectations=False) for row in ledger]
+        warnings = list(settled.with_warnings(*plan.warnings).warnings)
         return DayResult(outcome.inputs.day, name, None, rows, warnings=warnings, end_state=_handover(plan, ledger))
 
     morning, noon, afternoon = (
@@ -83,18 +84,18 @@ def _replay(
     check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     awards = infer_awards(plan.awards.won, outcome.inputs)
-    ledger = ledger_of(plan, awards, outcome)
+    ledger, settled = ledger_of(plan, awards, outcome)
     return DayResult(
         day=outcome.inputs.day,
         strategy=name,
         ledger=[flat_row(row) for row in ledger],
         tender=[bid.model_dump() | {"won": bid in awards.won} for bid in tender.bids],
         expected_saving_eur=tender.expected.day_ahead_only_eur - tender.expected.cost_eur,
-        scores=forecast_scores(morning.forecasts, morning.inputs, outcome.inputs)
+        scores=forecast_scores(morning.forecasts("balancing"), morning.inputs, outcome.inputs)
         if isinstance(morning, LadderStrategy)
         else [],
         bids_id=bids_id(tender, orders, plan),
-        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, outcome.inputs) for w in result.warnings)),
+        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settled) for w in result.warnings)),
         end_state=_handover(plan, ledger),
     )
 

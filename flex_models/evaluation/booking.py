@@ -13,6 +13,8 @@ from flex_models.market.calendar import DIRECTIONS
 from flex_models.site import Site
 from flex_models.storage.stores import flows_by_name, levels_by_name
 
+CHANGED = "The demand or the plant changed after the plan"
+
 
 class Requests:
     """Per direction and quarter hour: the MW bid, the share of the time requested, and the price paid."""

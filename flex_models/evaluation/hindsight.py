@@ -56,7 +56,11 @@ def hindsight_plan(outcome: Outcome) -> Plan:
         ]
     awards = Awards(source="published prices", won=tuple(won))
     return Plan(
-        awards=awards, periods=tuple(periods), energy_bids=tuple(energy_bids), **day_states(inputs, curves.running)
+        awards=awards,
+        periods=tuple(periods),
+        energy_bids=tuple(energy_bids),
+        **day_states(inputs, curves.running),
+        **inputs.plant_provenance.as_fields(),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.input_checks import synthetic_warnings
 from flex_models.errors import NotPublishedError
 from flex_models.market.calendar import QUARTER_MINUTES, Direction
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY, NO_REQUEST
@@ -19,20 +20,22 @@ class Outcome:
 
     def __init__(self, inputs: DayInputs) -> None:
         known, self.inputs = inputs.known, inputs
-        _ = inputs.day_ahead_prices
+        inputs.require_day_ahead_prices()
         deviations = inputs.intraday_deviations[known.grid.today]
         missing = np.isnan(deviations)
         if missing.mean() > _MOST_MISSING_INDEX and inputs.trades("intraday"):
             raise NotPublishedError(f"{INTRADAY} is not known for {missing.sum() / 4:g} h of {inputs.day}")
+        warnings = list(synthetic_warnings(known))
         if missing.any() and inputs.trades("intraday"):
-            inputs.warn("Where the intraday index is missing, the day-ahead price stands for it")
+            warnings.append("Where the intraday index is missing, the day-ahead price stands for it")
         self.index: Floats = known.today(DAY_AHEAD) + np.nan_to_num(deviations)
         self.energy: dict[Direction, Floats] = {
             direction: np.where(np.isnan(known.today(name)), NO_REQUEST, known.today(name))
             for direction, name in ENERGY.items()
         }
         if any(np.isnan(known.today(name)).any() for name in ENERGY.values()) and inputs.trades("balancing"):
-            inputs.warn("Where there is no aFRR energy price, nothing is taken as requested")
+            warnings.append("Where there is no aFRR energy price, nothing is taken as requested")
+        self.warnings = tuple(warnings)
 
     @property
     def most_mw(self) -> int:

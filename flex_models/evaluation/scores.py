@@ -8,10 +8,9 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
 from flex_models.forecast.demand import forecast_demand
 from flex_models.forecast.distribution import Distribution
-from flex_models.market.calendar import DIRECTIONS
 from flex_models.market.history import KnownSeries
 from flex_models.market.series import CAPACITY, DAY_AHEAD, DEMAND, ENERGY, NO_REQUEST
 from flex_models.plant.units import PRODUCTS
@@ -21,10 +20,10 @@ _DECILES = np.arange(1, 10) / 10
 
 def forecast_scores(forecasts: PriceForecasts, morning: DayInputs, afterwards: DayInputs) -> list[dict[str, Any]]:
     """Per forecast: the number of prices, and sums over them. Prices are scored where there was one."""
-    naive = PriceForecasts(morning, use_models=False)
+    naive = forecast_prices(morning, "balancing", use_models=False)
     scores = []
     for (subject, ours, real), (_, yardstick, _) in zip(
-        _pairs(forecasts, morning, afterwards), _pairs(naive, morning, afterwards), strict=True
+        _pairs(forecasts, afterwards), _pairs(naive, afterwards), strict=True
     ):
         there = np.isfinite(real)
         score: dict[str, Any] = {"forecast": subject, "count": int(there.sum())}
@@ -61,15 +60,14 @@ def _as_metered(known: KnownSeries) -> KnownSeries:
     return replace(known, values={name: np.where(past, known.values[name], np.nan) for name in DEMAND})
 
 
-def _pairs(
-    forecasts: PriceForecasts, morning: DayInputs, afterwards: DayInputs
-) -> Iterator[tuple[str, Distribution, Floats]]:
+def _pairs(forecasts: PriceForecasts, afterwards: DayInputs) -> Iterator[tuple[str, Distribution, Floats]]:
     known = afterwards.known
-    yield "day-ahead price", forecasts.day_ahead, known.today(DAY_AHEAD)
-    if morning.trades("intraday"):
+    if forecasts.day_ahead:
+        yield "day-ahead price", forecasts.day_ahead, known.today(DAY_AHEAD)
+    if forecasts.spread:
         yield "intraday spread", forecasts.spread, afterwards.intraday_deviations[known.grid.today]
-    for direction in DIRECTIONS if morning.trades("balancing") else ():
+    for direction in forecasts.capacity:
         marginal = known.by_day(CAPACITY[direction])[-1, ::16]
         yield "capacity price", forecasts.capacity[direction], np.where(marginal > 0, marginal, NO_REQUEST)
-        if morning.has_energy_history:
+        if forecasts.energy:
             yield "energy price", forecasts.energy[direction], known.today(ENERGY[direction])

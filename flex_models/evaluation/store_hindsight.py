@@ -7,8 +7,10 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Plan
+from flex_models.bidding.input_checks import energy_history_warnings
 from flex_models.bidding.plan import cleared_positions
 from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.provenance import Provenance
 from flex_models.evaluation.hindsight import capacity_price, hindsight_plan
 from flex_models.evaluation.outcome import Outcome
 from flex_models.forecast.distribution import WEIGHTS, Distribution
@@ -17,7 +19,7 @@ from flex_models.ladder.day import LadderDay
 from flex_models.ladder.energy_market import EnergyMarket
 from flex_models.ladder.storage.day import StoreDay
 from flex_models.ladder.storage.fixed_flows import plan_with_stores
-from flex_models.ladder.storage.known_prices import best_course
+from flex_models.ladder.storage.known_prices import around_best_course
 from flex_models.ladder.storage.orders import store_orders
 from flex_models.ladder.storage.plan import store_plan
 from flex_models.ladder.storage.tender import store_tender
@@ -30,7 +32,7 @@ def plan_in_hindsight(outcome: Outcome) -> Plan:
     if not inputs.site.stores:
         return hindsight_plan(outcome)
     if not inputs.trades("intraday"):
-        fixed = inputs.with_course(best_course(inputs, inputs.day_ahead_prices))
+        fixed = around_best_course(inputs, inputs.day_ahead_prices)
         return plan_with_stores(fixed, hindsight_plan(Outcome(fixed)))
     before_auction = StoreDay(_KnownDay(outcome))
     tender = store_tender(before_auction)
@@ -41,8 +43,15 @@ def plan_in_hindsight(outcome: Outcome) -> Plan:
 
 class _KnownDay(LadderDay):
     def __init__(self, outcome: Outcome, cleared_mw: list[float] | None = None) -> None:
-        super().__init__(outcome.inputs, PriceForecasts(outcome.inputs), cleared_mw)
+        super().__init__(outcome.inputs, PriceForecasts(), cleared_mw)
         self._outcome = outcome
+
+    @property
+    def provenance(self) -> Provenance:
+        """Nothing is forecast, so no history of prices is asked for."""
+        inputs = self.inputs
+        of_requests = energy_history_warnings(inputs.known) if inputs.trades("balancing") else ()
+        return inputs.plant_provenance.with_warnings(*of_requests)
 
     @cached_property
     def day_ahead_prices(self) -> Floats:

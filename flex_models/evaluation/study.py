@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, DIRECTIONS, days_between
 from flex_models.market.history import History, KnownSeries, mean_over
@@ -50,16 +51,15 @@ def run_study(site: Site, history: History, last_day: date, mondays: Sequence[da
     has_state = any(unit.switching for unit in site.plant)
     site = site.without_state().with_bidding(markets=MARKETS)
     year = DayInputs(site, history.known(last_day, None))
-    year.warn(*[WITHOUT_STATE] * has_state)
-    year.check_inputs()
+    provenance = Provenance(warnings=(WITHOUT_STATE,) * has_state) + year.check_inputs()
     mondays = mondays or typical_weeks(year.known)
     bare_fuel = site.fuel.model_copy(update={"co2_t_per_mwh": 0, "surcharge_eur_per_mwh": 0, "heating_value_ratio": 1})
     sites = {"the site's fuel price": site, "the bare hub price": site.model_copy(update={"fuel": bare_fuel})}
-    weeks = {
-        (fuel, monday): [_problem(priced, history, day, year) for day in days_between(monday, monday + 6 * DAY)]
-        for fuel, priced in sites.items()
-        for monday in mondays
-    }
+    weeks: dict[tuple[str, date], list[Problem]] = {}
+    for (fuel, priced), monday in product(sites.items(), mondays):
+        days = [_problem(priced, history, day, year) for day in days_between(monday, monday + 6 * DAY)]
+        weeks[fuel, monday] = [problem for problem, _ in days]
+        provenance = sum((of_day for _, of_day in days), provenance)
     rows = [
         (fuel, f"{monday:%G-W%V}", case, sum(solve_exact(replace(p, markets=markets)).expected_cost_eur for p in week))
         for (fuel, monday), week in weeks.items()
@@ -74,7 +74,7 @@ def run_study(site: Site, history: History, last_day: date, mondays: Sequence[da
     ]
     curves = [problem.curves for week in weeks.values() for problem in week]
     lowest_r2 = min(c.marginal_cost(t)[1] for c in curves for t in range(len(c.operations)))
-    return Study(costs, _supply(next(iter(weeks.values()))), pd.DataFrame(sweep), lowest_r2, year.warnings)
+    return Study(costs, _supply(next(iter(weeks.values()))), pd.DataFrame(sweep), lowest_r2, provenance.warnings)
 
 
 def typical_weeks(known: KnownSeries) -> list[date]:
@@ -98,7 +98,7 @@ def typical_weeks(known: KnownSeries) -> list[date]:
     return [days[firsts[week]] for week in choices[np.argmin(totals)]]
 
 
-def _problem(site: Site, history: History, day: date, year: DayInputs) -> Problem:
+def _problem(site: Site, history: History, day: date, year: DayInputs) -> tuple[Problem, Provenance]:
     days = year.known.grid.days
     if not days[0] <= day <= days[-1]:
         raise FlexbidError(f"week {day:%G-W%V} is not within the year from {days[0]} to {days[-1]}")
@@ -106,9 +106,7 @@ def _problem(site: Site, history: History, day: date, year: DayInputs) -> Proble
     paper_inputs = StudyInputs(inputs, year)
     if min(paper_inputs.cluster_of(t, paper_inputs.clusters.block) for t in range(len(inputs.starts))) < 0:
         raise FlexbidError(f"the wind, solar or load forecast has a gap on {day}: name another --week")
-    problem = paper_inputs.tender_problem()
-    year.warn(*inputs.warnings)
-    return problem
+    return paper_inputs.tender_problem(), inputs.plant_provenance
 
 
 def _allocation(week: Sequence[Problem], factor: float) -> dict[str, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.provenance import Provenance
 from flex_models.bidding.reserve_tables import NO_TRADING_SPREAD_EUR_PER_MWH, at_least, biddable
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.ladder.capacity_bids import NO_PRICES, PriceGrid, price_grid
@@ -47,6 +48,10 @@ class LadderDay:
             rules.energy_bidding == "with_tender" or rules.energy_product_minutes > QUARTER_MINUTES
         )
 
+    @property
+    def provenance(self) -> Provenance:
+        return self.inputs.provenance.with_warnings(*self.forecasts.warnings)
+
     @cached_property
     def curves(self) -> LineupCurves:
         return self.inputs.curves_at(self.day_ahead_prices)
@@ -56,6 +61,7 @@ class LadderDay:
         """[period, scenario]."""
         if self._cleared_mw is not None:
             return np.outer(self.inputs.day_ahead_prices, np.ones(len(WEIGHTS)))
+        assert self.forecasts.day_ahead
         return self.inputs.per_period(self.forecasts.day_ahead.scenarios.T).T
 
     @cached_property
@@ -63,6 +69,7 @@ class LadderDay:
         """The auction's result, or until then the forecast's median."""
         if self._cleared_mw is not None:
             return self.inputs.day_ahead_prices
+        assert self.forecasts.day_ahead
         return self.inputs.per_period(self.forecasts.day_ahead.quantile(0.5))
 
     @cached_property
@@ -89,14 +96,15 @@ class LadderDay:
         inputs = self.inputs
         if not inputs.trades("intraday"):
             return np.zeros((len(inputs.starts) * inputs.quarters_per_period, len(WEIGHTS)))
+        assert self.forecasts.spread
         scenarios, most = self.forecasts.spread.scenarios, inputs.site.terms.max_intraday_deviation_eur_per_mwh
         scenarios = scenarios if most is None else scenarios.clip(-most, most)
         return scenarios - np.repeat(inputs.per_period(scenarios @ WEIGHTS), inputs.quarters_per_period)[:, None]
 
     def energy_markets(self, expected: bool) -> list[EnergyMarket]:
-        """Up and down. Unless requests are `expected`, their prices are not even forecast."""
-        forecasts = self.forecasts.energy if self.expects_requests and expected else {}
-        return [self.energy_market(forecasts.get(direction)) for direction in DIRECTIONS]
+        """Up and down. Unless requests are `expected`, none is counted on."""
+        is_requested = self.expects_requests and expected
+        return [self.energy_market(self.forecasts.energy[side] if is_requested else None) for side in DIRECTIONS]
 
     def energy_market(self, forecast: Distribution | None) -> EnergyMarket:
         site = self.inputs.site

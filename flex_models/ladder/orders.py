@@ -27,7 +27,7 @@ def ladder_orders(
         periods=tuple(_order(day, curves, t, list(its_offers), obligations[t]) for t, its_offers in by_period),
         expected_cost_eur=cost_eur - capacity_revenue_eur(inputs, awards),
         shortfalls=shortfalls,
-        **inputs.provenance(),
+        **day.provenance.with_warnings(*shortfalls, *awards.warnings).as_fields(),
     )
 
 

@@ -31,14 +31,14 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
         t = offer.product.period
         opens_period = offer.product.quarters[0] == t * inputs.quarters_per_period
         periods.append(_planned(day, curves, offer, awards, obligations[t], starts_eur[t] * opens_period))
-    _warn_of_trades(day, curves, periods, obligations)
+    warnings = (*shortfalls, *awards.warnings, *_trade_warnings(day, curves, periods, obligations))
     return Plan(
         awards=awards,
         periods=tuple(periods),
         energy_bids=tuple(energy_bids(day, offers)),
         shortfalls=shortfalls,
         **day_states(inputs, curves.running),
-        **inputs.provenance(),
+        **day.provenance.with_warnings(*warnings).as_fields(),
     )
 
 
@@ -87,9 +87,9 @@ def expected_trades(inputs: DayInputs, market: Market, low_mw: float, triggers: 
     )
 
 
-def _warn_of_trades(
+def _trade_warnings(
     day: LadderDay, curves: CostCurves, periods: Sequence[PlannedPeriod], obligations: Sequence[Obligation]
-) -> None:
+) -> Iterator[str]:
     """Where the plan is only safe after an intraday trade."""
     inputs, for_schedule, for_bids = day.inputs, [], []
     for period in periods:
@@ -100,12 +100,12 @@ def _warn_of_trades(
         )
         for_bids.append(offered != awarded and not curves.delivers(t, period.position_mw, *offered))
     if any(for_schedule):
-        inputs.warn(
+        yield (
             f"{RESCHEDULED} {times_text([period.start for period in periods], for_schedule)}: trade the cleared "
             "position into the plan's range there"
         )
     if any(for_bids):
-        inputs.warn(
+        yield (
             "Some energy bids beyond the awards need room that the day-ahead position does not leave: trade into the "
             "plan's range before placing them"
         )

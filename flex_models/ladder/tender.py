@@ -55,7 +55,7 @@ def ladder_tender(day: LadderDay) -> Tender:
             balancing_saving_eur=round(without_balancing_eur - expected_eur, 6) + 0.0,
         ),
         deliveries=award_deliveries(day, [tender.ladders for tender in blocks]),
-        **inputs.provenance(),
+        **day.provenance.as_fields(),
     )
 
 

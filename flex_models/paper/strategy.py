@@ -28,14 +28,14 @@ _CHANGE_EUR = 1e7  # outweighs any saving, so that the orders' schedule changes 
 
 
 class PaperStrategy:
-    def __init__(self, inputs: DayInputs) -> None:
+    def __init__(self, inputs: DayInputs, paper_inputs: PaperInputs | None = None) -> None:
         inputs.check_inputs()
         self.inputs = inputs
-        self.paper_inputs = PaperInputs(inputs)
+        self.paper_inputs = paper_inputs or PaperInputs(inputs)
 
     def tender(self) -> Tender:
         problem = self.paper_inputs.tender_problem()
-        solution = self._solve(problem)
+        solution, warnings = self._solve(problem)
         bids = [
             self._capacity_bid(Product(direction, number), bid, block)
             for number, block in enumerate(solution.blocks)
@@ -55,7 +55,7 @@ class PaperStrategy:
                 balancing_saving_eur=without_balancing - solution.expected_cost_eur,
             ),
             deliveries=(tuple(_delivery(problem, block, t) for block in solution.blocks for t in block.positions),),
-            **self._provenance(solution),
+            **self._provenance(solution, *warnings),
         )
 
     def orders(self, awards: Awards) -> Orders:
@@ -63,7 +63,7 @@ class PaperStrategy:
         held, shortfalls = obligations(inputs, awards)
         curves = self.paper_inputs.curves_leaving([obligation.room for obligation in held])
         problem = self._held_problem(held, curves, self.paper_inputs.price_forecast)
-        solution = self._solve(problem)
+        solution, warnings = self._solve(problem)
         periods = []
         for t, (block, option) in enumerate(zip(solution.blocks, problem.options, strict=True)):
             position = block.positions[t]["both"]
@@ -95,7 +95,7 @@ class PaperStrategy:
             + self._starts_eur(problem)
             - capacity_revenue_eur(inputs, awards),
             shortfalls=shortfalls,
-            **self._provenance(solution),
+            **self._provenance(solution, *shortfalls, *awards.warnings, *warnings),
         )
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
@@ -124,7 +124,7 @@ class PaperStrategy:
             energy_bids=tuple(obliged_energy_bids(inputs, curves, periods, bids)),
             shortfalls=(*shortfalls, *stuck),
             **day_states(inputs, curves.running),
-            **inputs.provenance(),
+            **inputs.provenance.with_warnings(*shortfalls, *stuck, *awards.warnings).as_fields(),
         )
 
     def _curves_as_ordered(self, orders: Orders, held: list[Obligation]) -> CostCurves:
@@ -166,16 +166,16 @@ class PaperStrategy:
         )
         return up, down
 
-    def _solve(self, problem: Problem) -> Solution:
+    def _solve(self, problem: Problem) -> tuple[Solution, list[str]]:
+        """And a warning if the site's solver did not finish."""
         bidding = self.inputs.site.bidding
         try:
             solution = solve(problem, bidding.solver, bidding.time_limit_s, bidding.gap)
         except NoSolutionError as error:
-            self.inputs.warn(f"{error}. So that the gate is met, the exact solver made these bids")
-            return solve_exact(problem)
+            return solve_exact(problem), [f"{error}. So that the gate is met, the exact solver made these bids"]
         if solution.status != "optimal":
-            self.inputs.warn(f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound")
-        return solution
+            return solution, [f"The MILP stopped at its time limit, {solution.gap:.1%} from its bound"]
+        return solution, []
 
     def _capacity_bid(self, product: Product, bid: Bid, block: BlockSolution) -> CapacityBid:
         inputs, aggregator = self.inputs, self.inputs.site.aggregator
@@ -197,9 +197,9 @@ class PaperStrategy:
             request_probability=bid.energy.probability if inputs.has_energy_history else None,
         )
 
-    def _provenance(self, solution: Solution) -> dict[str, Any]:
+    def _provenance(self, solution: Solution, *warnings: str) -> dict[str, Any]:
         solver = {"solver": solution.solver, "solver_status": solution.status, "solver_gap": solution.gap}
-        return self.inputs.provenance() | solver
+        return self.inputs.provenance.with_warnings(*warnings).as_fields() | solver
 
 
 def _delivery(problem: Problem, block: BlockSolution, period: int) -> Delivery:

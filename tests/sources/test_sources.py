@@ -201,8 +201,7 @@ def test_a_vanished_id1_hands_over_to_id_aep_and_the_mix_is_named(empty_home, se
     inputs = DayInputs(
         empty_home.site(), History(observations.for_days(empty_home.database, DAY, DAY)[0]).known(DAY, None)
     )
-    inputs.check_inputs()
-    assert any("mixes two indices" in warning for warning in inputs.warnings)
+    assert any("mixes two indices" in warning for warning in inputs.check_inputs().warnings)
 
 
 def test_revised_gas_prices_are_read_again(empty_home, services):

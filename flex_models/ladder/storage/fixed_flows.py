@@ -11,44 +11,48 @@ from flex_models.bidding.bids import Awards, Order, Orders, Plan, PlannedPeriod,
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import promised_awards
 from flex_models.bidding.plan import course_of
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import PriceForecasts, median_day_ahead
+from flex_models.bidding.provenance import Provenance
 from flex_models.bidding.reserve_tables import Room
 from flex_models.bidding.strategy import Strategy
 from flex_models.errors import FlexbidError
-from flex_models.ladder.storage.known_prices import best_course
+from flex_models.ladder.storage.known_prices import around_best_course
 from flex_models.storage.course import Course, levels_along
 from flex_models.storage.state import store_states, store_steps
 from flex_models.storage.stores import Band
 
 
 class FixedFlows:
-    def __init__(self, inputs: DayInputs, strategy: Callable[[DayInputs], Strategy]) -> None:
+    def __init__(
+        self, inputs: DayInputs, strategy: Callable[[DayInputs], Strategy], forecasts: PriceForecasts | None = None
+    ) -> None:
         inputs.check_inputs()
-        self.inputs, self._strategy = inputs, strategy
+        self.inputs, self._strategy, self._forecasts = inputs, strategy, forecasts
 
     def tender(self) -> Tender:
-        course = expected_course(self.inputs)
-        tender = self._strategy(self.inputs.with_course(course)).tender()
+        fixed = around_expected_course(self.inputs, self._forecasts)
+        assert fixed.course
+        tender = self._strategy(fixed).tender()
         days = [
             [
                 delivery.model_copy(update={"flows_mw": tuple(mw)})
-                for delivery, mw in zip(day, course.flows_mw.tolist(), strict=True)
+                for delivery, mw in zip(day, fixed.course.flows_mw.tolist(), strict=True)
             ]
             for day in tender.deliveries
         ]
         return tender.model_copy(update={"deliveries": tuple(map(tuple, days))})
 
     def orders(self, awards: Awards) -> Orders:
-        course = expected_course(self.inputs, self._rooms(awards))
-        orders = self._strategy(self.inputs.with_course(course)).orders(awards)
-        return orders.model_copy(update={"periods": with_stores(self.inputs, course, orders.periods)})
+        fixed = around_expected_course(self.inputs, self._forecasts, self._rooms(awards))
+        orders = self._strategy(fixed).orders(awards)
+        return orders.model_copy(update={"periods": with_stores(fixed, orders.periods)})
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
-        inputs = self.inputs
         fixed = self._as_ordered(orders)
         if fixed is None:
-            inputs.warn("The stores cannot follow the flows that the orders counted on, so these are planned anew")
-            fixed = inputs.with_course(best_course(inputs, inputs.day_ahead_prices, self._rooms(awards)))
+            warning = "The stores cannot follow the flows that the orders counted on, so these are planned anew"
+            inputs = self.inputs.with_notes(Provenance(warnings=(warning,)))
+            fixed = around_best_course(inputs, inputs.day_ahead_prices, self._rooms(awards))
         return plan_with_stores(fixed, self._strategy(fixed).plan(awards, orders))
 
     def _as_ordered(self, orders: Orders) -> DayInputs | None:
@@ -72,9 +76,12 @@ class FixedFlows:
         return [Room(up.mw, down.mw, self.inputs.request_step) for up, down in promised_awards(self.inputs, awards)]
 
 
-def expected_course(inputs: DayInputs, rooms: Sequence[Room] = ()) -> Course:
-    """The best one at the median forecast of the day-ahead prices."""
-    return best_course(inputs, inputs.per_period(PriceForecasts(inputs).day_ahead.quantile(0.5)), rooms)
+def around_expected_course(
+    inputs: DayInputs, forecasts: PriceForecasts | None = None, rooms: Sequence[Room] = ()
+) -> DayInputs:
+    """The inputs with the flows fixed that are best at the median forecast of the day-ahead prices."""
+    prices, warnings = median_day_ahead(inputs, forecasts)
+    return around_best_course(inputs, prices, rooms).with_notes(Provenance(warnings=warnings))
 
 
 def plan_with_stores(fixed: DayInputs, plan: Plan) -> Plan:
@@ -83,17 +90,17 @@ def plan_with_stores(fixed: DayInputs, plan: Plan) -> Plan:
     end_mwh = fixed.course.levels_mwh[-1]
     return plan.model_copy(
         update={
-            "periods": with_stores(fixed, fixed.course, plan.periods),
+            "periods": with_stores(fixed, plan.periods),
             "start_levels": fixed.levels.at_midnight,
             "end_levels": store_states(fixed.site.stores, fixed.site.pools, end_mwh, Band(end_mwh, end_mwh)),
         }
     )
 
 
-def with_stores(
-    inputs: DayInputs, course: Course, periods: Sequence[Order | PlannedPeriod]
-) -> tuple[Order | PlannedPeriod, ...]:
-    """A period of the plan may be a part of the auction's."""
+def with_stores(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> tuple[Order | PlannedPeriod, ...]:
+    """With the course of `inputs` written in. A period of the plan may be a part of the auction's."""
+    course = inputs.course
+    assert course
     pools, bands, changed = inputs.site.pools, course.bands(inputs.site.pools), []
     for period in periods:
         t = inputs.period_of(period.start)

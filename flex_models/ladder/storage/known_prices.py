@@ -32,6 +32,7 @@ class Solved(NamedTuple):
     course: Course
     eur: float
     sold_mwh: Floats  # per period
+    warnings: tuple[str, ...]
 
 
 class KnownPrices:
@@ -120,14 +121,19 @@ def opening_eur(program: Program, stage: Stage, n: int) -> float:
     return float((program.scheduler.first_arrivals() + by_state).min())
 
 
-def best_course(inputs: DayInputs, prices: Floats, rooms: Sequence[Room] = ()) -> Course:
-    """If it can be done, the units alone have those `rooms` for aFRR around it."""
+def around_best_course(inputs: DayInputs, prices: Floats, rooms: Sequence[Room] = ()) -> DayInputs:
+    """The inputs with the best flows fixed. If it can be done, the units alone have those `rooms` for aFRR."""
+    solved = _solved_leaving(inputs, prices, rooms)
+    return inputs.with_course(solved.course).with_notes(inputs.plant_provenance.with_warnings(*solved.warnings))
+
+
+def _solved_leaving(inputs: DayInputs, prices: Floats, rooms: Sequence[Room]) -> Solved:
     if any(room.up_mw + room.down_mw for room in rooms):
         try:
-            return KnownPrices(inputs, prices, inputs.store_curves.leaving(rooms)).solved.course
+            return KnownPrices(inputs, prices, inputs.store_curves.leaving(rooms)).solved
         except FlexbidError:
             pass  # the strategy then says which awards cannot be met
-    return KnownPrices(inputs, prices).solved.course
+    return KnownPrices(inputs, prices).solved
 
 
 def _followed(program: Program, route: Route, policies: Sequence[Policy]) -> Solved:
@@ -143,4 +149,4 @@ def _followed(program: Program, route: Route, policies: Sequence[Policy]) -> Sol
             eur += move_costs(policy, mw, move, price).total - price * mw * policy.hours
             flows_mw[-1], sold_mwh[number] = move.flows_mw, mw * policy.hours
         levels_mwh.append(level_mwh := pools.after(level_mwh, flows_mw[-1], policy.hours))
-    return Solved(Course(route.schedule, np.array(flows_mw), np.array(levels_mwh)), eur, sold_mwh)
+    return Solved(Course(route.schedule, np.array(flows_mw), np.array(levels_mwh)), eur, sold_mwh, route.warnings)

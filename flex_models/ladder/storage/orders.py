@@ -57,7 +57,7 @@ def store_orders(day: StoreDay, awards: Awards) -> Orders:
         periods=tuple(orders),
         expected_cost_eur=Costs.sum_of(period.expected for period, _ in expected).total,
         shortfalls=shortfalls,
-        **inputs.provenance(),
+        **day.ladder.provenance.with_warnings(*awarded.warnings, *shortfalls, *awards.warnings).as_fields(),
     )
 
 

@@ -44,11 +44,12 @@ def store_plan(day: StoreDay, awards: Awards, positions_mw: Sequence[float]) -> 
     awarded, shortfalls = held_route(day, awards)
     route, policies = day.best_policies(awarded)
     periods, offers = zip(*planned_periods(day, route.schedule, policies, awards, positions_mw), strict=True)
+    warnings = [*awarded.warnings, *shortfalls, *awards.warnings]
     if any(outside := [not period.low_mw <= period.position_mw <= period.high_mw for period in periods]):
         times = times_text([period.start for period in periods], outside)
-        inputs.warn(f"The day-ahead position lies outside the plan's range {times}: trade into that range there")
+        warnings.append(f"The day-ahead position lies outside the plan's range {times}: trade into that range there")
     if inputs.levels.promised_band and not inputs.levels.promised_band.holds(route.bands[-1]):
-        inputs.warn(
+        warnings.append(
             "The stores may not end the day where tomorrow's bids count on them: run tomorrow's open gate again"
         )
     return Plan(
@@ -64,7 +65,7 @@ def store_plan(day: StoreDay, awards: Awards, positions_mw: Sequence[float]) -> 
             route.bands[-1],
         ),
         **day_states(inputs, route.schedule),
-        **inputs.provenance(),
+        **day.ladder.provenance.with_warnings(*warnings).as_fields(),
     )
 
 

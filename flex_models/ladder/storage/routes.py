@@ -30,6 +30,7 @@ class Route:
     bands: Sequence[Band]  # before each product, and after the last
     fails_at: int | None = None  # the last product whose band is empty; or the first, if the day may begin outside it
     holds_expected_start: bool = False  # though it fails
+    warnings: tuple[str, ...] = ()
 
 
 def route_along(program: Program, schedule: Schedule, reserves: Sequence[ReserveMw], end: Band) -> Route:
@@ -141,8 +142,8 @@ def _without_reserves(program: Program, failed: Route, end: Values) -> Route:
     if route.fails_at is None:
         return route
     if route.holds_expected_start:
-        inputs.warn("The plan holds only if the stores begin the day near their expected levels")
-        return Route(route.schedule, route.reserves, route.bands)
+        warning = "The plan holds only if the stores begin the day near their expected levels"
+        return Route(route.schedule, route.reserves, route.bands, warnings=(warning,))
     label = program.curves.operations[program.products[route.fails_at].period].label
     stores = " and ".join(store.name for store in inputs.site.stores)
     raise FlexbidError(f"{label}: from then on, no schedule meets the demand and keeps {stores} within the limits")

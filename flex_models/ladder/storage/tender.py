@@ -42,7 +42,7 @@ def store_tender(day: StoreDay) -> Tender:
         bids=tuple(bids),
         expected=_expectation(day, blocks[0].ladders.expected_eur),
         trials=trials(day.inputs, route.schedule, policies),
-        **day.inputs.provenance(),
+        **day.ladder.provenance.with_warnings(*route.warnings, *day.day_ahead_only.solved.warnings).as_fields(),
     )
 
 

@@ -12,7 +12,7 @@ from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Order
 from flex_models.bidding.blend import blend, curve_of
 from flex_models.bidding.hull import auction_curve, best_stretch, price_steps
-from flex_models.bidding.price_forecasts import PriceForecasts
+from flex_models.bidding.price_forecasts import forecast_prices
 from flex_models.bidding.verify import check_orders, second_opinion
 from flex_models.forecast.distribution import WEIGHTS, Distribution, scenarios_of
 from flex_models.forecast.estimators import ScenarioRegressor
@@ -186,9 +186,9 @@ def test_the_estimator_survives_outliers_and_is_calibrated():
 
 def test_forecasts_follow_a_new_price_level_within_days_and_shrug_off_a_spike():
     table, up = MARKET.copy(), MARKET["series"] == CAPACITY["positive"]
-    usual = PriceForecasts(day_inputs(table))
+    usual = forecast_prices(day_inputs(table), "balancing")
     table.loc[up & on(table, DAY - timedelta(12)), "value"] = 25_000
-    assert PriceForecasts(day_inputs(table)).capacity["positive"].quantile(0.5) == pytest.approx(
+    assert forecast_prices(day_inputs(table), "balancing").capacity["positive"].quantile(0.5) == pytest.approx(
         usual.capacity["positive"].quantile(0.5), rel=0.6
     )
 
@@ -196,7 +196,7 @@ def test_forecasts_follow_a_new_price_level_within_days_and_shrug_off_a_spike():
     lately = table["start"] >= table["start"][on(table, DAY - timedelta(5))].min()
     table.loc[lately & (table["series"] == DAY_AHEAD), "value"] += 150
     table.loc[lately & up, "value"] *= 5
-    shifted = PriceForecasts(day_inputs(table))
+    shifted = forecast_prices(day_inputs(table), "balancing")
     assert np.mean(shifted.day_ahead.quantile(0.5) - usual.day_ahead.quantile(0.5)) == pytest.approx(150, rel=0.25)
     assert np.mean(shifted.capacity["positive"].quantile(0.5) / usual.capacity["positive"].quantile(0.5)) > 3.3
 
@@ -206,7 +206,8 @@ def test_forecasts_know_a_holiday(monkeypatch):
     table = market(ascension, days_before=70)
 
     def midday_price():
-        return PriceForecasts(day_inputs(table, day=ascension, strict=True)).day_ahead.quantile(0.5)[32:72].mean()
+        forecasts = forecast_prices(day_inputs(table, day=ascension, strict=True), "balancing")
+        return forecasts.day_ahead.quantile(0.5)[32:72].mean()
 
     on_the_holiday = midday_price()
     monkeypatch.setattr("flex_models.market.holidays._holidays", lambda year: frozenset())

@@ -67,8 +67,10 @@ def test_missing_and_faulty_forecasts_are_estimated_with_a_warning():
     today = faulty.known.grid.today
     assert faulty.fundamentals.mw[WIND][today] == pytest.approx(true_mw[WIND][today], rel=0.3)
     assert faulty.fundamentals.mw[LOAD][today] == pytest.approx(true_mw[LOAD][today], rel=0.1)
-    assert "wind_forecast_mw: 1 h of the day are missing or faulty, and were estimated" in faulty.warnings
-    assert "The day's forecast of load is an estimate from history alone" in faulty.warnings
+    assert (
+        "wind_forecast_mw: 1 h of the day are missing or faulty, and were estimated" in faulty.check_inputs().warnings
+    )
+    assert "The day's forecast of load is an estimate from history alone" in faulty.check_inputs().warnings
 
 
 @pytest.mark.parametrize("strict", [False, True])

@@ -127,7 +127,7 @@ def engines(count, keys):
 def test_too_many_states_are_coarsened_openly_or_refused_at_once():
     inputs = day_inputs(MARKET, of_site=engines(5, "min_run_h = 6\nmin_off_h = 3"))
     assert inputs.scheduler.step_minutes == 120
-    assert "switch only every 120 minutes" in " ".join(inputs.warnings)
+    assert "switch only every 120 minutes" in " ".join(inputs.plant_provenance.warnings)
     with pytest.raises(FlexbidError, match="512 different sets, and the limit is 256"):
         engines(9, "start_cost_eur = 1")
     with pytest.raises(FlexbidError, match="Shorten the longest min_run_h"):

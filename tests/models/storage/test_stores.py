@@ -115,7 +115,7 @@ def test_at_known_prices_the_cost_is_within_half_a_per_cent_of_the_milp(seed):
     # Hours keep the MILP small. This tick moves as much energy in an hour as today's does in a quarter.
     inputs = day_inputs(MARKET, of_site=(of_site := random_site(rng, tick_mw=0.025)))
     prices = 90 + 60 * np.sin(np.arange(24) / 2 + rng.uniform(0, 6)) + rng.normal(0, 15, 24)
-    operations, start = inputs.operations[0], inputs.scheduler.start
+    operations, start = inputs.operations.periods, inputs.scheduler.start
     least_eur = least_cost_eur(operations, prices, 1.0, 0.025, of_site.plant, start, of_site.stores)
     assert least_eur * 0.999 <= with_a_free_end(inputs, prices).eur <= least_eur * 1.005
 
