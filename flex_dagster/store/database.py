@@ -11,6 +11,7 @@ from pathlib import Path
 import duckdb
 
 from flex_dagster.store.schema import MIGRATIONS
+from flex_dagster.store.views import VIEWS
 from flex_dagster.system.atomic import draft_of
 from flex_models.errors import FlexbidError
 
@@ -118,6 +119,8 @@ def _migrate(connection: Connection, version: int) -> None:
     for number, statements in enumerate(MIGRATIONS[version:], start=version + 1):
         connection.execute(statements)
         connection.execute("INSERT INTO schema_version VALUES (?)", [number])
+    for name, query in VIEWS.items():
+        connection.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")
 
 
 def scalar(connection: Connection, query: str, *parameters: object) -> int:

@@ -1,12 +1,17 @@
-import json
-import zipfile
-from pathlib import Path
+from datetime import date
 
 import pytest
 
+from flex_dagster.definitions import definitions
 from flex_dagster.home.folder import Home
+from flex_dagster.service.instance import opened
+from flex_dagster.store import results
 from flex_dagster.store.schema import MIGRATIONS
+from flex_models.bidding.bids import Orders, Tender
 from tests.homes import DAY, eve, flexbid, stored_rows
+from tests.released.archives import dagster_history, unpack
+
+VERSIONS = range(1, len(MIGRATIONS) + 1)
 
 
 def as_far_as(now, then):
@@ -18,21 +23,58 @@ def as_far_as(now, then):
     return now
 
 
-@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
-def test_a_released_home_opens_whole_and_goes_on_bidding(version, tmp_path, set_clock):
-    if version == 3 and not (Path(__file__).parents[1] / "released" / "3.zip").exists():
-        pytest.skip("no home of version 3 is recorded yet")
-    with zipfile.ZipFile(Path(__file__).parents[1] / "released" / f"{version}.zip") as archive:
-        archive.extractall(tmp_path)
-    home, then = Home(tmp_path), json.loads((tmp_path / "shown.json").read_text())
-
+def assert_whole(home, then):
     rows = stored_rows(home)
     assert all(rows[table][0] >= count for table, count in then["rows"].items())
     assert flexbid("series", "day_ahead_eur_per_mwh", "--from", DAY, "--to", DAY, home=home).out == then["prices"]
     assert as_far_as(flexbid("bids", DAY, "--json", home=home).json, then["bids"]) == then["bids"]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_released_home_opens_whole_and_goes_on_bidding(version, tmp_path, set_clock):
+    home, then = Home(tmp_path), unpack(version, tmp_path)
+    assert_whole(home, then)
 
     set_clock(eve(14))
     flexbid("run", DAY, "--gate", "intraday", home=home)
     bids = flexbid("bids", DAY, "--json", home=home).json
     assert (bids["runs"]["intraday"]["version"], bids["runs"]["intraday"]["mode"]) == (2, "live")
     assert as_far_as(bids["awards"], then["bids"]["awards"]) == then["bids"]["awards"]
+
+
+@pytest.mark.parametrize("name", ["1-dagster", *VERSIONS[2:]])
+def test_a_released_home_keeps_its_dagster_history_and_adds_to_it(name, tmp_path, set_clock):
+    home, then = Home(tmp_path), unpack(name, tmp_path)
+    old_runs, old_assets = then["dagster"]["runs"], then["dagster"]["materialisations"]
+    open_day = date.fromisoformat(then["open_bids"]["day"])
+    assert_whole(home, then)
+    assert dagster_history(home.path) == then["dagster"]
+
+    # Dagster shows a record only with the job, asset and partition that it names.
+    today = definitions(home)
+    assets = {node.key.to_user_string(): node for node in today.resolve_asset_graph().asset_nodes}
+    assert {run["job"] for run in old_runs.values()} == {"balancing", "day_ahead", "intraday", "settlement"}
+    assert all(today.resolve_job_def(run["job"]) for run in old_runs.values())
+    assert {"tender", "day_ahead_orders", "intraday_plan", "ledger"} <= old_assets.keys() <= assets.keys()
+    with opened(home) as instance:
+        for key, made in old_assets.items():
+            partitions = instance.get_materialized_partitions(assets[key].key)
+            assert partitions == {partition for partition, _ in made}
+            assert all(map(assets[key].partitions_def.has_partition_key, partitions))
+
+    # The upgrade falls between two gates of one day.
+    set_clock(eve(11, 20, day=open_day))
+    flexbid("run", open_day, "--gate", "day-ahead", home=home)
+    (tender,), (orders,) = (results.versions(home.database, kind, open_day) for kind in (Tender, Orders))
+    assert (orders.mode, orders.follows) == ("live", tender.version)
+    bids, tendered = flexbid("bids", open_day, "--json", home=home).json, then["open_bids"]["tender"]
+    assert as_far_as(bids["tender"], tendered) == tendered
+    assert bids["awards"]["won"]
+    assert all(bid in bids["tender"] for bid in bids["awards"]["won"])
+
+    now = dagster_history(home.path)
+    (new_id,) = now["runs"].keys() - old_runs.keys()
+    assert as_far_as(now["runs"], old_runs) == old_runs
+    assert (now["runs"][new_id]["job"], now["runs"][new_id]["status"]) == ("day_ahead", "SUCCESS")
+    assert all(now["materialisations"][key][: len(made)] == made for key, made in old_assets.items())
+    assert now["materialisations"]["day_ahead_orders"] == [*old_assets["day_ahead_orders"], [str(open_day), new_id]]
