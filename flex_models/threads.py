@@ -3,7 +3,6 @@
 from contextlib import AbstractContextManager
 from functools import cache
 
-import sklearn.cluster  # noqa: F401 (loads the OpenMP library, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 
@@ -13,4 +12,6 @@ def one_thread() -> AbstractContextManager:
 
 @cache
 def _controller() -> ThreadpoolController:
+    import sklearn.cluster  # noqa: F401 (loads the OpenMP library, so that the controller finds it)
+
     return ThreadpoolController()

@@ -4,7 +4,6 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.estimators import ScenarioRegressor, chance_of
 from flex_models.forecast.features import Sample, System, calendar, daily, neighbours
 from flex_models.forecast.profiles import last_known, recent_mean, similar_days_mean
 from flex_models.market.calendar import BLOCKS_PER_DAY
@@ -19,6 +18,8 @@ def forecast_capacity(
     prices: Floats, other_direction: Floats, day_ahead: Floats, system: System, grid: Grid
 ) -> Distribution:
     """From prices [day, block], and `day_ahead` [day, hour], whose last day is its forecast."""
+    from flex_models.forecast.estimators import ScenarioRegressor, chance_of  # loads scikit-learn
+
     level, other = (np.log(_OFFSET_EUR_PER_MW_H + x) for x in (prices, other_direction))
     usual = recent_mean(level, half_life_days=3)
     features = [*_own_past(level, usual, grid), *_drivers(day_ahead, system), *_block_and_day(grid)]

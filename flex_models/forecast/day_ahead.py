@@ -4,7 +4,6 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.estimators import ScenarioRegressor
 from flex_models.forecast.features import Sample, System, calendar, daily, neighbours, time_of_day
 from flex_models.forecast.profiles import last_known, recent_mean, similar_days_mean
 from flex_models.market.history import Grid, mean_over
@@ -16,6 +15,8 @@ _RESIDUAL_GW = np.arange(-30.0, 90.0, 2.0)
 
 def forecast_day_ahead(quarterly: Floats, actual: System, expected: System, grid: Grid) -> Distribution:
     """Per wall-clock quarter hour, from prices [day, quarter hour]."""
+    from flex_models.forecast.estimators import ScenarioRegressor  # loads scikit-learn
+
     price = mean_over(quarterly, 4)
     # Each day is seen relative to the level and the spread of the days before it, so a new level is followed at once.
     level = daily(recent_mean(price, half_life_days=3))

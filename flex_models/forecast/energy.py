@@ -4,7 +4,6 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.estimators import ScenarioRegressor, chance_of
 from flex_models.forecast.features import Sample, System, calendar, daily, neighbours, ramps
 from flex_models.forecast.profiles import recent_mean
 from flex_models.market.history import Grid, mean_over
@@ -16,6 +15,8 @@ _QUARTER_OF_HOUR = np.tile(np.eye(4), 24)
 
 def forecast_energy(prices: Floats, day_ahead: Floats, system: System, grid: Grid) -> Distribution:
     """From arrays [day, quarter hour]; the last day of `day_ahead` is the price or its forecast."""
+    from flex_models.forecast.estimators import ScenarioRegressor, chance_of  # loads scikit-learn
+
     requested = np.where(np.isnan(prices), np.nan, np.isfinite(prices))
     paid = np.where(np.isfinite(prices), prices, np.nan)
     level, day_ahead_level = _past(daily(paid), 6), _past(daily(day_ahead), 6)

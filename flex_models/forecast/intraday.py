@@ -4,7 +4,6 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.estimators import ScenarioRegressor
 from flex_models.forecast.features import Sample, System, calendar, daily, ramps
 from flex_models.forecast.profiles import recent_mean
 from flex_models.market.history import Grid, mean_over
@@ -14,6 +13,8 @@ _KNOWN_DAYS_BACK = 3
 
 def forecast_spread(spread: Floats, day_ahead: Floats, system: System, grid: Grid) -> Distribution:
     """From arrays [day, quarter hour]; the last day of `day_ahead` is the price or its forecast."""
+    from flex_models.forecast.estimators import ScenarioRegressor  # loads scikit-learn
+
     size = daily(np.minimum(np.abs(spread), 3 * np.nan_to_num(daily(np.abs(spread)))))
     unit = recent_mean(size, half_life_days=10, days_back=_KNOWN_DAYS_BACK) + 0.5
     scaled = spread / unit

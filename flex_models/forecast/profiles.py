@@ -3,13 +3,14 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import lfilter
 
 from flex_models.arrays import Floats, Ints
 
 
 def recent_mean(profiles: Floats, half_life_days: float, days_back: int = 1) -> Floats:
     """Of the known days that lie at least `days_back` earlier, weighted towards the newest."""
+    from scipy.signal import lfilter
+
     known, decay = ~np.isnan(profiles), [1, -(0.5 ** (1 / half_life_days))]
     sums, weights = (lfilter([1], decay, values, axis=0) for values in (np.where(known, profiles, 0.0), known * 1.0))
     with np.errstate(invalid="ignore"):

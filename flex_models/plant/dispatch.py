@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
 from flex_models.arrays import Bools, Floats, Ints
 from flex_models.errors import FlexbidError
@@ -141,6 +140,8 @@ def dispatch(plant: Plant, demand: Demand, net_export_mw: float, gas_mwh_per_eur
 
 def _on_segments(plant: Plant, states: Ints, supply: Demand, gas_mwh_per_eur: float, meter: Meter) -> Floats:
     """Per unit, what `meter` measures where the units give `supply` most cheaply in these states."""
+    from scipy.optimize import linprog
+
     start, step = np.zeros((2, len(plant), 4))
     step_cost_mw, along = np.zeros((2, len(plant)))
     for u in np.flatnonzero(states):

@@ -1,12 +1,12 @@
-"""The plant as a Pyomo model. It shares nothing with the fast search, so it can serve as a second opinion."""
+"""The plant as a Pyomo model. It shares nothing with the fast search, so it can serve as a second opinion.
+
+Pyomo is imported on first use, so that an idle code server does not hold it.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.contrib.appsi.base import TerminationCondition
-from pyomo.contrib.appsi.solvers import Highs
 
 from flex_models.errors import FlexbidError
 from flex_models.plant.units import GAS, PRODUCTS, Demand, Plant
@@ -25,6 +25,8 @@ def add_plant(block: Any, plant: Plant, supply_mw: Mapping[str, Any]) -> None:
 
     A unit on segment s lies at `point[s] + along * (point[s + 1] - point[s])`, with 0 <= along <= on.
     """
+    import pyomo.environ as pyo
+
     units, flows_mw = range(len(plant)), [unit.flows_mw() for unit in plant]
     segments = [(u, s) for u in units for s in range(len(flows_mw[u]) - 1)]
     block.on = pyo.Var(segments, domain=pyo.Binary)
@@ -50,6 +52,8 @@ def add_plant(block: Any, plant: Plant, supply_mw: Mapping[str, Any]) -> None:
 
 
 def highs(gap: float, time_limit_s: float) -> Any:
+    from pyomo.contrib.appsi.solvers import Highs
+
     solver = Highs()
     solver.config.load_solution = False  # the status is checked first
     solver.config.mip_gap = gap
@@ -68,6 +72,8 @@ class DispatchModel:
     """One MILP per demand, solved by HiGHS at zero gap. `gas_mwh_per_eur` weighs upkeep against gas."""
 
     def __init__(self, plant: Plant, gas_mwh_per_eur: float = 0.0, heuristics: bool = False) -> None:
+        import pyomo.environ as pyo
+
         self._plant = plant
         self._model = model = pyo.ConcreteModel()
         model.supply_mw = pyo.Param(PRODUCTS, mutable=True, initialize=0.0)
@@ -90,6 +96,9 @@ class DispatchModel:
 
     def solve(self, supply: Demand, most_miss_mw: float = 0.0) -> Solved:
         """The cheapest dispatch that gives `supply`, or that comes nearest to its electricity."""
+        import pyomo.environ as pyo
+        from pyomo.contrib.appsi.base import TerminationCondition
+
         model = self._model
         model.supply_mw.store_values(supply._asdict())
         model.most_miss_mw = most_miss_mw
