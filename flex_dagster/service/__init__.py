@@ -1,1 +1,1 @@
-"""What keeps a home running: its Dagster instance, the page server, and `doctor`."""
+"""What keeps a home running: its Dagster instance and programs, the page server, and `doctor`."""

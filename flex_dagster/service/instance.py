@@ -1,6 +1,5 @@
 """The home's Dagster instance, and runs on it in this process."""
 
-import os
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
 from flex_dagster.definitions import definitions
-from flex_dagster.home.folder import HOME_VARIABLE, Home
+from flex_dagster.home.folder import Home
 from flex_dagster.system.atomic import draft_of, write_atomically
 from flex_models.errors import FlexbidError, NotPublishedError
 
@@ -39,12 +38,6 @@ run_monitoring:
 """
 
 
-def environment(home: Home) -> dict[str, str]:
-    """What Dagster's own programs need to work on this home."""
-    names = {HOME_VARIABLE: str(home.path), "DAGSTER_HOME": str(home.dagster_folder), "DAGSTER_DISABLE_TELEMETRY": "1"}
-    return {**os.environ, **names}
-
-
 @contextmanager
 def opened(home: Home) -> Iterator[dg.DagsterInstance]:
     folder = home.dagster_folder
@@ -54,7 +47,7 @@ def opened(home: Home) -> Iterator[dg.DagsterInstance]:
             with draft_of(folder) as draft:
                 write_atomically(draft / "dagster.yaml", _SETTINGS)
                 with dg.DagsterInstance.from_config(str(draft)) as instance:
-                    _ = instance.get_runs_count(), instance.all_asset_keys(), instance.all_instigator_state()
+                    _ = instance.get_runs_count(), instance.get_asset_keys(), instance.all_instigator_state()
                 with suppress(OSError):  # another process was quicker
                     draft.rename(folder)
         if not (folder / "dagster.yaml").exists():

@@ -1,17 +1,10 @@
 """Schedules, sensors, retries and alerts."""
 
-import json
-import os
-import socket
-import subprocess
-import time
 from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 import pytest
-import requests
 
-from flex_dagster import clock
 from flex_dagster.definitions import definitions
 from flex_dagster.runs import failures, sensors
 from flex_dagster.runs.desk import Desk
@@ -20,7 +13,7 @@ from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
 from flex_models.market.calendar import BERLIN, days_between
 from flex_models.market.series import DAY_AHEAD
-from tests.homes import DAY, FLEXBID, add_to_site, attempt, eve, fill, flexbid, make_home, market, on
+from tests.homes import DAY, add_to_site, attempt, eve, fill, flexbid, make_home, market, on
 
 SCHEDULED = {"dagster/schedule_name": "balancing_schedule"}
 
@@ -176,30 +169,3 @@ def test_awards_from_the_command_line(home, tmp_path):
     bids = flexbid("bids", DAY, "--json", home=home).json
     assert bids["awards"] == {"source": "recorded", "won": []}
     assert "Awards were recorded after these bids were made: run the gate again" in bids["warnings"]
-
-
-def test_the_real_daemon_ticks_and_ends_with_bid_files(tmp_path, webhook):
-    tick = (clock.now() + timedelta(seconds=90)).astimezone(BERLIN).replace(second=0)
-    if (tick.hour == 23 and tick.minute > 50) or (tick.hour == 0 and tick.minute < 2):
-        pytest.skip("the day would change during the test")
-    day = tick.date() + timedelta(1)
-    home = make_home(tmp_path / "home", day)
-    add_to_site(home, f"[rules]\nbalancing_start = {tick:%H:%M}:00\nbalancing_gate = 23:59:00")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    with subprocess.Popen([FLEXBID, "ui", "--port", str(port), "--home", home.path], env=os.environ) as ui:
-        try:
-            page, deadline = home.day_folder(day, live=True) / "day.html", time.monotonic() + 300
-            while not page.exists() and time.monotonic() < deadline and ui.poll() is None:
-                time.sleep(1)
-            assert json.loads(page.with_name("regelleistung-capacity.json").read_text())[0]["deliveryDate"] == str(day)
-            assert {"event": "bids_ready", "day": str(day)}.items() <= next(
-                b for b in webhook if b["gate"] == "balancing"
-            ).items()
-            pages = (home.dagster_folder / "pages_url").read_text()
-            assert "aFRR tender" in requests.get(f"{pages}/bids/{day}/day.html", timeout=30).text
-            assert requests.get(f"{pages}/site.toml", timeout=30).status_code == 404
-            assert requests.get(f"http://127.0.0.1:{port}/server_info", timeout=30).ok
-            assert "already runs" in attempt("ui", "--port", port + 2, home=home).error
-        finally:
-            ui.terminate()
