@@ -6,14 +6,14 @@ import numpy as np
 
 from flex_models.arrays import Floats, Ints
 from flex_models.market.calendar import Direction
-from flex_models.market.history import Grid, KnownSeries, mean_over
+from flex_models.market.history import HISTORY_DAYS, Grid, KnownSeries, mean_over
 from flex_models.market.rules import Rules, floor_to
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY
 from flex_models.paper.clusters import CLUSTERS, Clusters
+from flex_models.paper.fit import Fit
 from flex_models.paper.problem import Price
 
 # The paper does not say which prices it offers; these are assumptions.
-CAPACITY_WIN_SHARES = (0.8, 0.5, 0.2)
 ENERGY_EXCEEDED_SHARES = (0.75, 0.4, 0.1)
 NEVER_REQUESTED_EUR_PER_MWH = 9999.0
 _FEWEST_SAMPLES = 5
@@ -41,26 +41,30 @@ class PriceCurve:
         return tuple(Price(bid, self.probability(bid)) for bid in sorted(bids))
 
 
-def drift_and_volatility(known: KnownSeries, clusters: Clusters, quarters_per_period: int) -> Floats:
+def drift_and_volatility(known: KnownSeries, clusters: Clusters, quarters_per_period: int, fit: Fit) -> Floats:
     """[cluster, (drift, volatility)]: a normal fit of the intraday price less the day-ahead price."""
     spread = mean_over(known.values[INTRADAY] - known.values[DAY_AHEAD], quarters_per_period)
-    samples = _by_cluster(spread, np.arange(len(spread)) * quarters_per_period, clusters, known.grid)
+    samples = _by_cluster(spread, np.arange(len(spread)) * quarters_per_period, clusters, known.grid, fit.days)
+    samples = [_without_spikes(sample, fit.spike_share) for sample in samples]
     return np.array([(sample.mean(), sample.std()) for sample in samples])
 
 
-def acceptance_curves(known: KnownSeries, clusters: Clusters, direction: Direction, rules: Rules) -> list[PriceCurve]:
+def acceptance_curves(
+    known: KnownSeries, clusters: Clusters, direction: Direction, rules: Rules, fit: Fit
+) -> list[PriceCurve]:
     block_starts = np.flatnonzero(known.grid.slot % 16 == 0)
-    samples = _by_cluster(known.values[CAPACITY[direction]][block_starts], block_starts, clusters, known.grid)
+    samples = _by_cluster(known.values[CAPACITY[direction]][block_starts], block_starts, clusters, known.grid, fit.days)
     return [PriceCurve(np.sort(rules.winning_limits(sample))) for sample in samples]
 
 
-def request_curves(known: KnownSeries, clusters: Clusters, direction: Direction) -> list[PriceCurve]:
+def request_curves(known: KnownSeries, clusters: Clusters, direction: Direction, fit: Fit) -> list[PriceCurve]:
     prices = known.values[ENERGY[direction]]
-    return [PriceCurve(np.sort(sample)) for sample in _by_cluster(prices, np.arange(len(prices)), clusters, known.grid)]
+    samples = _by_cluster(prices, np.arange(len(prices)), clusters, known.grid, fit.days)
+    return [PriceCurve(np.sort(sample)) for sample in samples]
 
 
-def capacity_offers(curve: PriceCurve, rules: Rules) -> tuple[Price, ...]:
-    return curve.offers(CAPACITY_WIN_SHARES, rules.balancing_price_tick, 0.0, np.inf)
+def capacity_offers(curve: PriceCurve, rules: Rules, fit: Fit) -> tuple[Price, ...]:
+    return curve.offers(fit.capacity_win_shares, rules.balancing_price_tick, 0.0, np.inf)
 
 
 def energy_offers(curve: PriceCurve, rules: Rules) -> tuple[Price, ...]:
@@ -69,8 +73,21 @@ def energy_offers(curve: PriceCurve, rules: Rules) -> tuple[Price, ...]:
     return (*offers, Price(dearest, curve.probability(dearest)))
 
 
-def _by_cluster(values: Floats, quarters: Ints, clusters: Clusters, grid: Grid) -> list[Floats]:
-    """Each cluster's past values. A cluster with next to none borrows those of all."""
-    usable = ~np.isnan(values) & (quarters < grid.today.start)
-    samples = [values[usable & (clusters.labels[quarters] == cluster)] for cluster in range(CLUSTERS)]
-    return [sample if len(sample) >= _FEWEST_SAMPLES else values[usable] for sample in samples]
+def _by_cluster(values: Floats, quarters: Ints, clusters: Clusters, grid: Grid, days: int) -> list[Floats]:
+    """Each cluster's values of the newest days. A cluster with next to none borrows those of all."""
+    usable, day_numbers = ~np.isnan(values) & (quarters < grid.today.start), grid.day_number[quarters]
+    # Only days with values count, so that a gap or a late series does not empty the window.
+    newest = np.flatnonzero(np.bincount(day_numbers[usable]))[-days:]
+    usable &= day_numbers >= newest.min(initial=HISTORY_DAYS)
+    values, labels = values[usable], clusters.labels[quarters[usable]]
+    samples = [values[labels == cluster] for cluster in range(CLUSTERS)]
+    return [sample if len(sample) >= _FEWEST_SAMPLES else values for sample in samples]
+
+
+def _without_spikes(sample: Floats, share: float) -> Floats:
+    """Winsorised: this share of the values at each end is moved in to the nearest value that is left."""
+    spikes = int(share * len(sample))
+    if not spikes:
+        return sample
+    ordered = np.sort(sample)
+    return sample.clip(ordered[spikes], ordered[-1 - spikes])

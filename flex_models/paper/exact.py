@@ -8,7 +8,7 @@ from numba import njit
 from flex_models.arrays import Floats, Ints
 from flex_models.bidding.blend import Curve, blend_into, period_curve
 from flex_models.errors import FlexbidError
-from flex_models.paper.problem import NO_PRICE, OUTCOMES, Bid, Block, BlockSolution, Menu, Problem, Solution
+from flex_models.paper.problem import NO_PRICE, OUTCOMES, Bid, Block, BlockSolution, Menu, Position, Problem, Solution
 from flex_models.paper.second_stage import best_position, best_range, range_terms
 
 
@@ -51,14 +51,14 @@ def _solve_block(problem: Problem, block: Block) -> BlockSolution:
                 Bid(downs[j].mw, down, downs[j].energy).if_won(j > 0),
             )
 
-    positions = {
-        period: {
-            outcome: best_position(problem, block, period, bids[0].if_won(up_won), bids[1].if_won(down_won))
-            for outcome, (up_won, down_won) in OUTCOMES.items()
-        }
-        for period in block.periods
-    }
-    return BlockSolution(best, *bids, positions)
+    return BlockSolution(best, *bids, {period: _positions(problem, block, period, *bids) for period in block.periods})
+
+
+def _positions(problem: Problem, block: Block, period: int, up: Bid, down: Bid) -> dict[str, Position]:
+    """By outcome of the auction. Where a direction has no bid, outcomes hold the same, and are solved once."""
+    held = {outcome: (up.if_won(up_won), down.if_won(down_won)) for outcome, (up_won, down_won) in OUTCOMES.items()}
+    best = {bids: best_position(problem, block, period, *bids) for bids in set(held.values())}
+    return {outcome: best[bids] for outcome, bids in held.items()}
 
 
 def _holding_costs_eur(problem: Problem, block: Block, ups: list[Bid], downs: list[Bid]) -> Floats:

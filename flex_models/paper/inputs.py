@@ -12,6 +12,7 @@ from flex_models.market.calendar import DIRECTIONS, Direction
 from flex_models.paper import cluster_statistics as statistics
 from flex_models.paper.cluster_statistics import PriceCurve
 from flex_models.paper.clusters import CLUSTERS, Clusters, PaperClusters, paper_clusters
+from flex_models.paper.fit import DAILY_FIT, PAPERS_FIT
 from flex_models.paper.options import IntradayOption
 from flex_models.paper.problem import NO_PRICE, Block, Menu, Price, Problem
 from flex_models.paper.simple_price import simple_price_forecast
@@ -30,6 +31,7 @@ class PaperInputs:
         self.inputs = inputs
         self._given_clusters, self._given_options = clusters, options
         self._sample = inputs  # whose history the statistics are fitted on
+        self._fit = DAILY_FIT
 
     @cached_property
     def clusters(self) -> PaperClusters:
@@ -49,7 +51,9 @@ class PaperInputs:
         inputs = self.inputs
         if not inputs.trades("intraday"):
             return np.zeros((CLUSTERS, 2))
-        return statistics.drift_and_volatility(self._sample.known, self.clusters.hourly, inputs.quarters_per_period)
+        return statistics.drift_and_volatility(
+            self._sample.known, self.clusters.hourly, inputs.quarters_per_period, self._fit
+        )
 
     @cached_property
     def price_forecast(self) -> Floats:
@@ -98,7 +102,7 @@ class PaperInputs:
         if not inputs.trades("balancing"):
             return Menu()
         cluster, rules = self.cluster_of(inputs.blocks[block][0], self.clusters.block), inputs.rules
-        offers = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules)
+        offers = statistics.capacity_offers(self._acceptance_curves[direction][cluster], rules, self._fit)
         capacity = tuple(Price(aggregator.of_capacity(eur), chance) for eur, chance in offers)
         energy: tuple[Price, ...] = (NO_PRICE,)
         if self._sample.has_energy_history:
@@ -116,13 +120,13 @@ class PaperInputs:
     @cached_property
     def _acceptance_curves(self) -> dict[Direction, list[PriceCurve]]:
         return {
-            d: statistics.acceptance_curves(self._sample.known, self.clusters.block, d, self.inputs.rules)
+            d: statistics.acceptance_curves(self._sample.known, self.clusters.block, d, self.inputs.rules, self._fit)
             for d in DIRECTIONS
         }
 
     @cached_property
     def _request_curves(self) -> dict[Direction, list[PriceCurve]]:
-        return {d: statistics.request_curves(self._sample.known, self.clusters.block, d) for d in DIRECTIONS}
+        return {d: statistics.request_curves(self._sample.known, self.clusters.block, d, self._fit) for d in DIRECTIONS}
 
 
 class StudyInputs(PaperInputs):
@@ -130,7 +134,7 @@ class StudyInputs(PaperInputs):
 
     def __init__(self, inputs: DayInputs, year: DayInputs) -> None:
         super().__init__(inputs)
-        self._sample = year
+        self._sample, self._fit = year, PAPERS_FIT
 
     @cached_property
     def price_forecast(self) -> Floats:

@@ -62,6 +62,11 @@ class IntradayOption:
             return float(self.start_price > self.marginal_cost)
         return float(ndtr((self.start_price + self.drift - self.marginal_cost) / self.volatility))
 
+    @cached_property
+    def opening_sold_share(self) -> float:
+        """The share to hold sold when trading opens, and so to sell day-ahead."""
+        return self.sold_share(self.start_price, self.steps)
+
     def sold_share(self, price: float, steps_left: int) -> float:
         """The replicating strategy: the share of the flexibility to hold sold at this node, the option's delta."""
         up, down = self.moves

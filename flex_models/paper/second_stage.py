@@ -50,7 +50,7 @@ def blended_curve(problem: Problem, block: Block, period: int, positive: Bid, ne
 def hedged_position(problem: Problem, period: int, blended: Floats, low: int, high: int) -> Position:
     """Every day-ahead volume in the range costs the same: take the delta hedge, at the nearest deliverable tick."""
     option, mw = problem.options[period], problem.curves.mw
-    hedge = low + (high - low) * option.sold_share(option.start_price, option.steps) if high > low else low
+    hedge = low + (high - low) * option.opening_sold_share if high > low else low
     deliverable = low + np.flatnonzero(np.isfinite(blended[low : high + 1]))
     day_ahead = deliverable[np.argmin(np.abs(deliverable - hedge))]
     return Position(float(mw[day_ahead]), float(mw[low]), float(mw[high]))
