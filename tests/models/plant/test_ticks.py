@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from flex_dagster.examples import EXAMPLES, example_site
+from flex_models.bidding.plant_curves import curves_of_units
 from flex_models.bidding.scheduling import day_ahead_only_eur
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import DEMAND
@@ -110,4 +111,5 @@ def test_the_example_demand_suits_any_plant(day):
     sites += [engine_and_boiler(boiler_mw=mw) for mw in (0.5, 6, 40)]
     for of_site in sites:
         inputs = day_inputs(table[~table["series"].isin(DEMAND)], day=day, of_site=of_site)
-        assert inputs.curves.can_run.any(axis=1).all()
+        units_alone = curves_of_units(inputs.site, inputs.operations, None, inputs.starts).curves
+        assert units_alone.can_run.any(axis=1).all()
