@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-NAMES = ["solve_day", "quarter_hours", "backtest_year", "real_plants", "stores", "backfill", "ten_years"]
+NAMES = ["solve_day", "quarter_hours", "backtest_year", "real_plants", "stores", "backfill", "ten_years", "idle"]
 
 environment = os.environ | {"FLEXBID_OFFLINE": "1"}
 codes = [

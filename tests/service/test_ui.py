@@ -13,10 +13,19 @@ import pytest
 import requests
 
 from flex_dagster import clock
+from flex_dagster.system.atomic import write_atomically
 from flex_models.market.calendar import BERLIN
 from tests.homes import FLEXBID, add_to_site, attempt, make_home
 
 PATIENCE_S = 300
+NO_JOB_IS_DUE = """
+[rules]
+balancing_start = 23:56:00
+balancing_gate = 23:59:00
+day_ahead_start = 23:57:00
+day_ahead_gate = 23:59:00
+intraday_start = 23:57:00
+"""
 SCHEDULES = "{ repositoriesOrError { ... on RepositoryConnection { nodes { schedules { name cronSchedule } } } } }"
 RUNS = '{ runsOrError(filter: {pipelineName: "balancing"}) { ... on Runs { results { status tags { key } } } } }'
 
@@ -25,6 +34,10 @@ def is_alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def change_site(home, old, new):
+    write_atomically(home.site_file, home.site_file.read_text().replace(old, new))
 
 
 class Ui:
@@ -91,22 +104,17 @@ def test_the_daemon_ticks_by_a_changed_site_file_and_its_run_outlasts_the_next_c
         pytest.skip("the day would change during the test")
     day = now.date() + timedelta(1)
     home = make_home(tmp_path / "home", day)
-    # With these, no job is due or caught up during the test.
-    add_to_site(home, "[rules]\nbalancing_gate = 23:59:00\nday_ahead_gate = 23:59:00\nday_ahead_start = 23:57:00")
-    add_to_site(home, "intraday_start = 23:57:00\nbalancing_start = 23:56:00")
-
-    def change(old, new):
-        home.site_file.write_text(home.site_file.read_text().replace(old, new))
+    add_to_site(home, NO_JOB_IS_DUE)
 
     with running_ui(home, port) as ui:
         assert "already runs" in attempt("ui", "--port", port + 2, home=home).error
         tick = (clock.now() + timedelta(seconds=75)).astimezone(BERLIN)
-        change("23:56:00", f"{tick:%H:%M}:00")
+        change_site(home, "23:56:00", f"{tick:%H:%M}:00")
         ui.until(lambda: ui.crons()["balancing_schedule"] == f"{tick.minute} {tick.hour} * * *")
 
         (worker,) = ui.until(lambda: ui.having("--multiprocessing-fork"))
         worker.suspend()
-        change("intraday_start = 23:57", "intraday_start = 23:58")
+        change_site(home, "intraday_start = 23:57", "intraday_start = 23:58")
         ui.until(lambda: ui.crons()["intraday_schedule"] == "58 23 * * *")
         worker.resume()
         ui.until(lambda: ui.runs()[0]["status"] not in ("STARTING", "STARTED"))
@@ -127,13 +135,14 @@ def test_the_daemon_ticks_by_a_changed_site_file_and_its_run_outlasts_the_next_c
 
 
 def test_it_starts_again_after_a_kill_and_revives_its_code_server(empty_home, port):
+    add_to_site(empty_home, NO_JOB_IS_DUE)
     with running_ui(empty_home, port) as ui:
         ui.assert_none_is_left_after(signal.SIGKILL)
     with running_ui(empty_home, port) as ui:
         (server,) = ui.having("grpc")
         server.kill()
-        add_to_site(empty_home, "[rules]\nintraday_start = 14:07:00")
-        ui.until(lambda: ui.crons().get("intraday_schedule") == "7 14 * * *")
+        ui.until(lambda: not ui.crons())
+        assert "balancing_schedule" in ui.until(ui.crons)
         ui.assert_none_is_left_after(signal.SIGINT)
         assert ui.process.returncode == 0
 
