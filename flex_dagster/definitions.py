@@ -2,13 +2,14 @@
 
 import dagster as dg
 
-from flex_dagster import clock
-from flex_dagster.assets import balancing, day_ahead, intraday, settlement
-from flex_dagster.home.folder import Home, rules_or_markets
-from flex_dagster.runs import sensors
+from flex_dagster.assets.graph import assets_of
+from flex_dagster.assets.handover import handover_manager
+from flex_dagster.home.folder import Home
+from flex_dagster.home.shape import Shape, shape_of
 from flex_dagster.runs.desk import Desk
-from flex_dagster.runs.schedules import gate_schedule, settlement_schedule
 from flex_dagster.sources.topics import default_sources
+from flex_dagster.triggers import sensors
+from flex_dagster.triggers.schedules import gate_schedule, settlement_schedule
 from flex_models.market.rules import GATES
 
 _JOBS = {
@@ -19,23 +20,25 @@ _JOBS = {
 }
 
 
-def definitions(home: Home) -> dg.Definitions:
-    rules = rules_or_markets(home, clock.tomorrow())
+def definitions(home: Home, shape: Shape | None = None) -> dg.Definitions:
+    """By default for the home's own strategy, deadlines and days."""
+    shape = shape or shape_of(home)
+    rules = shape.rules
     starts = {"balancing": rules.balancing_start, "day_ahead": rules.day_ahead_start, "intraday": rules.intraday_start}
     jobs = [dg.define_asset_job(name, dg.AssetSelection.groups(name), description=text) for name, text in _JOBS.items()]
     return dg.Definitions(
-        assets=dg.load_assets_from_modules([balancing, day_ahead, intraday, settlement]),
+        assets=assets_of(shape),
         jobs=[*jobs, sensors.inbox],
         schedules=[*(gate_schedule(name, start) for name, start in starts.items()), settlement_schedule],
         sensors=[
             sensors.inbox_sensor,
             sensors.gate_watch,
+            sensors.missed_gates,
             sensors.state_watch,
             sensors.crash_watch,
             sensors.catch_up_sensor(dict(zip(GATES, jobs, strict=False))),
         ],
-        # Assets hand their values on through the desk and the store, so Dagster keeps none.
-        resources={"desk": Desk(home=str(home.path)), "io_manager": dg.InMemoryIOManager(), **default_sources()},
+        resources={"desk": Desk(home=str(home.path)), "io_manager": handover_manager, **default_sources()},
         executor=dg.in_process_executor,
     )
 

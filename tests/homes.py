@@ -11,11 +11,13 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from unittest import mock
 
+import dagster as dg
 import pandas as pd
 import pytest
 
 from flex_dagster import clock
 from flex_dagster.cli.main import main
+from flex_dagster.definitions import definitions
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.store import observations
@@ -157,6 +159,29 @@ def stored_rows(home):
         tables = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
         query = "SELECT count(*), sum(hash(t)) FROM {} t"
         return {table: connection.execute(query.format(table)).fetchone() for table in tables}
+
+
+def rows(home, query):
+    with home.database.reading() as connection:
+        return connection.execute(query).fetchall()
+
+
+def materialize(home, asset=None, job=None, day=DAY, first=None, instance=None, tags=None, **options):
+    """One Dagster run of an asset, a job or all. With a `first` day it is a backfill's. `options` are the desk's."""
+    defs = definitions(home)
+    ends = {"start": first or day, "end": day}
+    in_backfill = {"dagster/backfill": "test"} | {f"dagster/asset_partition_range_{k}": str(v) for k, v in ends.items()}
+    return (defs.resolve_job_def(job) if job else defs.resolve_implicit_global_asset_job_def()).execute_in_process(
+        partition_key=None if first else str(day),
+        tags=(tags or {}) | (in_backfill if first else {}),
+        asset_selection=asset and [dg.AssetKey.from_coercible(asset)],
+        instance=instance,
+        raise_on_error=False,
+        run_config={
+            "loggers": {"console": {"config": {"log_level": "ERROR"}}},
+            "resources": {"desk": {"config": {"home": str(home.path), **options}}},
+        },
+    )
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""The assets of each gate. Each reads, calls the domain, writes and reports figures."""
+"""The graph. Each gate's module declares its assets; `graph` wires them for Dagster, and `step` runs one."""

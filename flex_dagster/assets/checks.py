@@ -1,56 +1,61 @@
 """The blocking checks that the plant can deliver each gate's bids."""
 
-from collections.abc import Sequence
-
-from flex_dagster.assets.daily import Check, Figures
-from flex_dagster.runs.gate_run import GateRun
+from flex_dagster.assets.declaration import Check, Figures
+from flex_dagster.runs.gate_day import GateDay
+from flex_dagster.store.results import Stored
 from flex_models.bidding import verify
+from flex_models.bidding.bids import Orders, Plan, Tender
 
 
-def _figures(run: GateRun, verdict: verify.Verdict) -> Figures:
-    """Pyomo sees only the first day of a backfill's batch: that takes HiGHS longer than the rest of the batch."""
+def _on_curves(verdict: verify.Verdict) -> Figures:
+    return {"checked by": "the cost curves", "points": verdict.required().points}
+
+
+def _by_pyomo(verdict: verify.Verdict) -> Figures:
     return {
-        "day": str(run.day),
+        "checked by": "Pyomo",
         "points dispatched": verdict.required().points,
         "largest cost difference EUR/h": round(verdict.largest_difference_eur_per_h, 6),
     }
 
 
-def _check_tenders(runs: Sequence[GateRun]) -> Figures:
-    first = runs[0]
-    if first.inputs.steers_stores:
-        return _figures(first, verify.check_trials(first.tender.trials, first.inputs, by_pyomo=True))
-    return _figures(first, verify.second_opinion(first.tender.deliveries, first.inputs))
+def _check_tender(known: GateDay, result: Stored[Tender], with_pyomo: bool) -> Figures:
+    tender, inputs = result.document, known.inputs
+    if not with_pyomo:
+        return _on_curves(verify.check_tender(tender, inputs))
+    if inputs.steers_stores:
+        return _by_pyomo(verify.check_trials(tender.trials, inputs, by_pyomo=True))
+    return _by_pyomo(verify.second_opinion(tender.deliveries, inputs))
 
 
-def _check_orders(runs: Sequence[GateRun]) -> Figures:
-    points, first = sum(verify.check_orders(run.orders, run.inputs).required().points for run in runs), runs[0]
-    if not _has_new_curves(first):
-        return {"points": points}
-    verdict = verify.second_opinion([verify.order_deliveries(first.orders, first.inputs)], first.inputs)
-    return {"points": points} | _figures(first, verdict)
+def _check_orders(known: GateDay, result: Stored[Orders], with_pyomo: bool) -> Figures:
+    orders, inputs = result.document, known.inputs
+    figures = _on_curves(verify.check_orders(orders, inputs))
+    if not (with_pyomo and _has_new_curves(known)):
+        return figures
+    return figures | _by_pyomo(verify.second_opinion([verify.order_deliveries(orders, inputs)], inputs))
 
 
-def _check_plans(runs: Sequence[GateRun]) -> Figures:
-    points, first = sum(verify.check_plan(run.plan, run.inputs).required().points for run in runs), runs[0]
-    if not _has_new_curves(first):
-        return {"points": points}
-    if first.inputs.steers_stores:
-        verdict = verify.check_trials(verify.plan_trials(first.plan, first.inputs), first.inputs, by_pyomo=True)
-    else:
-        verdict = verify.second_opinion([verify.plan_deliveries(first.plan, first.inputs)], first.inputs)
-    return {"points": points} | _figures(first, verdict)
+def _check_plan(known: GateDay, result: Stored[Plan], with_pyomo: bool) -> Figures:
+    plan, inputs = result.document, known.inputs
+    figures = _on_curves(verify.check_plan(plan, inputs))
+    if not (with_pyomo and _has_new_curves(known)):
+        return figures
+    if inputs.steers_stores:
+        return figures | _by_pyomo(verify.check_trials(verify.plan_trials(plan, inputs), inputs, by_pyomo=True))
+    return figures | _by_pyomo(verify.second_opinion([verify.plan_deliveries(plan, inputs)], inputs))
 
 
-def _has_new_curves(run: GateRun) -> bool:
-    """With no state there is one curve per period, which Pyomo has seen at the tender. A backfill sends nothing."""
-    return (run.inputs.is_scheduled or bool(run.site.stores)) and not run.in_backfill
+def _has_new_curves(known: GateDay) -> bool:
+    """With no state there is one curve per period, which Pyomo has seen at the tender."""
+    return known.inputs.is_scheduled or bool(known.site.stores)
 
 
 TENDER_CHECK = Check(
     "deliverable_by_pyomo",
-    "The independent Pyomo model delivers every scenario of the tender at the stated cost, within the minimum times.",
-    _check_tenders,
+    "The independent Pyomo model delivers every scenario of the tender at the stated cost, within the minimum times. "
+    "In a backfill it sees each batch's first day, and the other days are checked on the cost curves.",
+    _check_tender,
 )
 ORDERS_CHECK = Check(
     "deliverable", "The planned units can deliver whatever clears, with every award requested.", _check_orders
@@ -58,5 +63,5 @@ ORDERS_CHECK = Check(
 PLAN_CHECK = Check(
     "deliverable",
     "The planned units can deliver wherever trading ends, with any bid requested, and keep their minimum times.",
-    _check_plans,
+    _check_plan,
 )

@@ -1,27 +1,38 @@
 """The intraday job: from the day-ahead prices to the plan."""
 
+from datetime import date
+
+from flex_dagster.assets import figures
 from flex_dagster.assets.checks import PLAN_CHECK
-from flex_dagster.assets.daily import Figures, daily_asset, stored_figures
-from flex_dagster.assets.day_ahead import day_ahead_orders
-from flex_dagster.assets.inputs import INPUT_CHECK, input_figures
-from flex_dagster.reports.tables import energy_table, plan_table, switches_table
-from flex_dagster.runs.gate_run import GateRun
-from flex_models.bidding.bids import Costs
+from flex_dagster.assets.declaration import daily_asset
+from flex_dagster.assets.keeping import ForecastKeeper, ResultKeeper
+from flex_dagster.assets.market_data import market_data_asset
+from flex_dagster.runs.decisions import forecasts_of, plan_of
+from flex_dagster.runs.gate_day import GateDay
+from flex_dagster.runs.gate_reader import GateReader
+from flex_dagster.store.results import Stored
+from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.bidding.price_forecasts import PriceForecasts
 
 
-@daily_asset("intraday", deps=[day_ahead_orders], check=INPUT_CHECK)
-def intraday_market_data(run: GateRun) -> Figures:
-    """Prices, forecasts and the site's demand, as known at the intraday run: now with the day-ahead prices."""
-    return input_figures(run)
+@market_data_asset("intraday")
+def intraday_market_data(reader: GateReader, day: date) -> GateDay:
+    """All that is known at the intraday run: now with the day-ahead prices."""
+    return reader.read(day)
 
 
-@daily_asset("intraday", deps=[intraday_market_data], check=PLAN_CHECK, stores=True)
-def intraday_plan(run: GateRun) -> Figures:
+@daily_asset("intraday", ForecastKeeper(), figures.of_forecasts)
+def intraday_forecasts(intraday_market_data: GateDay) -> PriceForecasts:
+    """Distributions of the intraday spread and the aFRR energy prices, given the day-ahead prices."""
+    return forecasts_of(intraday_market_data)
+
+
+@daily_asset("intraday", ResultKeeper(Plan), figures.of_plan, check=PLAN_CHECK, ladder_only=("intraday_forecasts",))
+def intraday_plan(
+    intraday_market_data: GateDay,
+    intraday_forecasts: PriceForecasts | None,
+    tender: Stored[Tender] | None,
+    day_ahead_orders: Stored[Orders] | None,
+) -> Stored[Plan]:
     """The cleared position, what to trade at which price, the aFRR energy bids, and each unit's schedule."""
-    return {
-        "expected cost EUR": round(Costs.sum_of(period.expected for period in run.plan.periods).total, 2),
-        **({"starts and stops": switches_table(run.plan)} if run.plan.start_state else {}),
-        "plan": plan_table(run.plan),
-        "energy bids": energy_table(run.plan.energy_bids),
-        **stored_figures(run),
-    }
+    return plan_of(intraday_market_data, intraday_forecasts, tender, day_ahead_orders)

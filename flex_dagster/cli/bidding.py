@@ -2,7 +2,7 @@
 
 import time
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
@@ -32,16 +32,19 @@ def run(
     """Run a delivery day's Dagster jobs in this process."""
     from flex_dagster.home.folder import Home
     from flex_dagster.store.day_bids import DayBids
+    from flex_models.site import StrategyName
 
     site_home = Home.open(home)
     rules = site_home.site().rules_on(day)
     if day > clock.tomorrow():
         raise FlexbidError(f"{day} is too far ahead: bids are made on the day before, so up to {clock.tomorrow()}")
+    if strategy and strategy not in get_args(StrategyName):
+        raise FlexbidError(f"unknown strategy {strategy!r}: choose {' or '.join(get_args(StrategyName))}")
     later: tuple[Stage, ...] = ("day-ahead", "intraday", "settlement")
     due = ["balancing", *(name for name in later if rules.start(day, name) <= clock.now())]
     for name in [gate] if gate else due:
         try:
-            run_gate(site_home, day, name, strategy=strategy, strict=strict)
+            run_gate(site_home, day, name, strategy=strategy or None, strict=strict)
         except NotPublishedError as error:
             if gate:
                 raise
@@ -56,7 +59,7 @@ def run(
 
 
 def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
-    from flex_dagster.service.instance import run_job
+    from flex_dagster.triggers.by_hand import run_job
 
     log(f"Running the {gate} job for {day} ...")
     started = time.monotonic()
@@ -97,6 +100,8 @@ def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
         show(tables.energy_table(current.plan.document.energy_bids))
     if current.tender:
         show(tables.saving_table(current.tender.document))
+    if current.second_opinion:
+        show(tables.second_opinion_table(current.second_opinion))
     if current.settlement:
         show(tables.settlement_table(current.settlement.document))
     say()

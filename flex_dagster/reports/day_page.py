@@ -30,6 +30,7 @@ def day_page(bids: DayBids, site: SiteFile) -> str:
         warnings=bids.warnings,
         expected=tender and tender.expected,
         tender=tender and tables.capacity_table("aFRR tender", tender.bids),
+        second_opinion=bids.second_opinion and tables.second_opinion_table(bids.second_opinion),
         awards=bids.awards and tables.capacity_table(f"Awards ({bids.awards.source})", bids.awards.won),
         settlement=bids.settlement and tables.settlement_table(bids.settlement.document),
         charts=[_flexibility(bids, orders, plan), *_stores(bids, orders, plan), _prices(bids, orders, plan)]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders, Plan, PlannedPeriod, Tender
@@ -94,6 +94,13 @@ def saving_table(tender: Tender) -> Table:
         "Expected cost": expected.cost_eur,
     }
     return Table("Expected at the tender", ("", "EUR"), [(name, eur(value)) for name, value in rows.items()])
+
+
+def second_opinion_table(paper: Tender) -> Table:
+    expected = paper.expected
+    saving_eur = eur(expected.day_ahead_only_eur - expected.cost_eur)
+    note = f"Not for sending. By its own, simpler model, the paper's method expects to save {saving_eur} EUR."
+    return replace(capacity_table("Second opinion: the paper's tender", paper.bids), note=note)
 
 
 def orders_table(orders: Orders, full_hours_only: bool = False) -> Table:

@@ -1,1 +1,1 @@
-"""How a Dagster run starts, reaches the home, publishes its bids, and fails."""
+"""What a run does: it reads what its gate knows, decides, and publishes."""

@@ -1,7 +1,7 @@
 """How the units and stores enter a delivery day, by what the store holds."""
 
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 from flex_dagster.store import plant_reports, results
 from flex_dagster.store.database import Database
@@ -27,14 +27,9 @@ def after_yesterday(database: Database, inputs: DayInputs, as_of: datetime, pref
     return by_report(start, plan.document if plan else None, report, inputs.site, known_by)
 
 
-def as_planned(database: Database, day: date, prefer: Mode) -> DayStart:
-    """For settlement: as the day's own plan began. Steered stores begin where the day before was settled to end."""
-    plan = results.current(database, Plan, day, prefer)
-    if plan is None:
-        return DayStart()
-    start = DayStart(plan.document.start_state, "the day's plan", levels=plan.document.start_levels)
-    before = results.current(database, Settlement, day - DAY, plan.mode)
-    return after_settlement(start, before.document) if before and before.mode == plan.mode else start
+def as_planned(plan: Plan) -> DayStart:
+    """For settlement: as the day's own plan began."""
+    return DayStart(plan.start_state, "the day's plan", levels=plan.start_levels)
 
 
 def after_settlement(start: DayStart, before: Settlement) -> DayStart:

@@ -1,43 +1,39 @@
-"""What follows a gate's checks: its bids are stored, written to files, announced, and put on the day page."""
+"""What follows once a gate's bids are stored: they are written to files, announced, and put on the day page."""
 
-from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 from flex_dagster.alerts.webhook import alert
+from flex_dagster.home.folder import Home
 from flex_dagster.reports.bid_files import bid_files
 from flex_dagster.reports.day_page import day_page
-from flex_dagster.runs.gate_run import GateRun
-from flex_dagster.store import results
+from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store.day_bids import DayBids
-from flex_dagster.store.results import Stored
+from flex_dagster.store.results import Mode, Stored
 from flex_dagster.system.atomic import write_atomically, write_together
 from flex_models.market.calendar import clock_label
 
 PAGE_NAME = "day.html"
 
 
-def publish(runs: Sequence[GateRun]) -> None:
-    saved = results.save(runs[0].home.database, [run.result() for run in runs])
-    for run, stored in zip(runs, saved, strict=True):
-        run.stored = stored
-        if not run.in_backfill:
-            _write_files(run, stored)
+def page_path(home: Home, day: date, mode: Mode) -> Path:
+    return home.day_folder(day, live=mode != "replay") / PAGE_NAME
 
 
-def page_path(run: GateRun) -> Path:
-    assert run.stored
-    return run.home.day_folder(run.day, live=run.stored.mode != "replay") / PAGE_NAME
+def write_page(home: Home, known: GateDay, mode: Mode) -> None:
+    bids = DayBids.read(home.database, known.day, prefer="replay" if mode == "replay" else "live")
+    write_atomically(page_path(home, known.day, mode), day_page(bids, known.site))
 
 
-def _write_files(run: GateRun, stored: Stored) -> None:
-    folder, subject = page_path(run).parent, f"The {run.gate} bids for {run.day}"
+def publish(home: Home, known: GateDay, stored: Stored) -> None:
+    day, gate, page = known.day, known.gate, page_path(home, known.day, stored.mode)
+    subject = f"The {gate} bids for {day}"
     if stored.mode == "late":
-        closed = clock_label(run.inputs.rules.closure(run.day, run.gate))
-        alert(run.home, "bids_late", f"{subject} MISSED the gate at {closed}; no file was written.", run.day, run.gate)
+        closed = clock_label(known.inputs.rules.closure(day, gate))
+        alert(home, "bids_late", f"{subject} MISSED the gate at {closed}; no file was written.", day, gate)
     else:
-        write_together(folder, bid_files(stored, run.site))
-    if stored.mode == "live" and run.gate != "settlement":
+        write_together(page.parent, bid_files(stored, known.site))
+    if stored.mode == "live" and gate != "settlement":
         warnings = "".join(f"\n- {warning}" for warning in stored.document.warnings)
-        alert(run.home, "bids_ready", f"{subject} are ready in {folder}{warnings}", run.day, run.gate)
-    bids = DayBids.read(run.home.database, run.day, prefer="replay" if stored.mode == "replay" else "live")
-    write_atomically(page_path(run), day_page(bids, run.site))
+        alert(home, "bids_ready", f"{subject} are ready in {page.parent}{warnings}", day, gate)
+    write_page(home, known, stored.mode)

@@ -4,16 +4,13 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import date
-from typing import Any
 
 import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
-from flex_dagster.definitions import definitions
 from flex_dagster.home.folder import Home
 from flex_dagster.system.atomic import draft_of, write_atomically
-from flex_models.errors import FlexbidError, NotPublishedError
+from flex_models.errors import FlexbidError
 
 _HEARTBEAT_S = 120
 _SETTINGS = """\
@@ -72,26 +69,3 @@ def close_orphaned_runs(home: Home) -> None:
         for run in instance.get_runs(started):
             if run.remote_job_origin:  # not one of `flexbid run`
                 instance.report_run_failed(run, "flexbid or its machine stopped during this run.")
-
-
-def run_job(home: Home, job_name: str, day: date, **options: Any) -> list[str]:
-    """Returns the names of the checks that passed. `options` are those of the desk."""
-    job = definitions(home).resolve_job_def(job_name)
-    with opened(home) as instance:
-        result = job.execute_in_process(
-            partition_key=day.isoformat(),
-            instance=instance,
-            raise_on_error=False,
-            run_config={
-                "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-                "resources": {"desk": {"config": {"home": str(home.path), **options}}},
-            },
-        )
-    for event in result.get_step_failure_events():
-        failure = event.step_failure_data
-        if told := failure.user_failure_data:
-            raise (NotPublishedError if told.metadata["not published"].value else FlexbidError)(told.description)
-        raise RuntimeError(f"step {event.step_key} failed:\n{failure.error}")
-    if not result.success:
-        raise RuntimeError(f"the {job_name} job failed: {result.all_events[-1]}")
-    return [f"{check.asset_key.to_user_string()}: {check.check_name}" for check in result.get_asset_check_evaluations()]

@@ -22,13 +22,17 @@ class DayBids:
     plan: Stored[Plan] | None
     recorded_awards: Stored[Awards] | None
     settlement: Stored[Settlement] | None
+    paper_tender: Tender | None = None  # the second opinion, from the same market data as the tender
 
     @classmethod
     def read(cls, database: Database, day: date, prefer: Mode = "live") -> "DayBids":
         kinds: tuple[Any, ...] = (Tender, Orders, Plan, Awards, Settlement)
-        bids = cls(day, *(results.current(database, kind, day, prefer) for kind in kinds))
+        stored: list[Any] = [results.current(database, kind, day, prefer) for kind in kinds]
+        bids = cls(day, *stored)
         if bids.settlement and bids.plan and bids.settlement.follows != bids.plan.version:
             bids = replace(bids, settlement=None)  # it settles another version
+        if bids.tender:
+            bids = replace(bids, paper_tender=_paper_tender(database, bids.tender))
         if not bids.by_gate:
             raise FlexbidError(f"there are no bids for {day}: make them with `flexbid run {day}`")
         return bids
@@ -37,6 +41,11 @@ class DayBids:
     def by_gate(self) -> dict[str, Stored]:
         stored: dict[str, Stored | None] = {"balancing": self.tender, "day-ahead": self.orders, "intraday": self.plan}
         return {gate: result for gate, result in stored.items() if result}
+
+    @property
+    def second_opinion(self) -> Tender | None:
+        """The paper's tender, unless it is the one that is sent."""
+        return self.paper_tender if self.tender and self.tender.strategy != "paper" else None
 
     @property
     def awards(self) -> Awards | None:
@@ -59,12 +68,12 @@ class DayBids:
         return sorted(dict.fromkeys(warnings), key=lambda warning: "CANNOT" not in warning)
 
     def as_json(self) -> dict[str, Any]:
-        tender, orders = self.tender and self.tender.document, self.orders and self.orders.document
+        tender, orders = self.tender.document if self.tender else None, self.orders and self.orders.document
         plan = self.plan and self.plan.document
         return {
             "day": self.day.isoformat(),
-            "tender": [bid.model_dump(mode="json") for bid in tender.bids] if tender else [],
-            "expected": tender.expected.model_dump() | {"cost_eur": tender.expected.cost_eur} if tender else None,
+            **_tender_json(tender),
+            "paper_tender": _tender_json(self.paper_tender) if self.paper_tender else None,
             "awards": self.awards.model_dump(mode="json", exclude={"warnings"}) if self.awards else None,
             "periods": [order.model_dump(mode="json") for order in orders.periods] if orders else [],
             "plan": [period.model_dump(mode="json", exclude={"policy"}) for period in plan.periods] if plan else [],
@@ -75,6 +84,24 @@ class DayBids:
             "warnings": self.warnings,
             "runs": {gate: _run_json(result) for gate, result in self.by_gate.items()},
         }
+
+
+def _paper_tender(database: Database, tender: Stored[Tender]) -> Tender | None:
+    query = """
+        SELECT paper.document FROM products paper JOIN products sent USING (day)
+        WHERE day = ? AND sent.asset = 'tender' AND sent.version = ? AND paper.asset = 'paper_tender'
+            AND (paper.rests_on ->> 'market_data') = (sent.rests_on ->> 'market_data')
+        ORDER BY paper.version DESC LIMIT 1"""
+    with database.reading() as connection:
+        row = connection.execute(query, [tender.day, tender.version]).fetchone()
+    return Tender.model_validate_json(row[0]) if row else None
+
+
+def _tender_json(tender: Tender | None) -> dict[str, Any]:
+    return {
+        "tender": [bid.model_dump(mode="json") for bid in tender.bids] if tender else [],
+        "expected": tender.expected.model_dump() | {"cost_eur": tender.expected.cost_eur} if tender else None,
+    }
 
 
 def _settlement_json(settlement: Settlement) -> dict[str, Any]:

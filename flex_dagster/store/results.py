@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any, Generic, Literal, TypeVar
 
-from flex_dagster.store.database import Database, scalar
-from flex_models.bidding.bids import Awards, Orders, Plan, Tender
+from flex_dagster.store.database import Connection, Database, scalar
+from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.evaluation.ledger import Settlement
+from flex_models.market.rules import Stage
 from flex_models.schema import Model
 
 Mode = Literal["live", "late", "replay"]
@@ -20,6 +21,12 @@ _KINDS: dict[type[Model], str] = {
     Orders: "orders",
     Plan: "plan",
     Settlement: "settlement",
+}
+RESULT_OF: dict[Stage, type[Result]] = {
+    "balancing": Tender,
+    "day-ahead": Orders,
+    "intraday": Plan,
+    "settlement": Settlement,
 }
 _FIELDS = "day, mode, strategy, as_of, stored_at, follows, inputs_id, last_batch, version"
 
@@ -40,19 +47,21 @@ class Stored(Generic[D]):
 
 
 def save(database: Database, results: Sequence[Stored[D]]) -> list[Stored[D]]:
-    """In one transaction, each as its day's next version."""
-    saved = []
     with database.writing() as connection:
-        for result in results:
-            kind = _KINDS[type(result.document)]
-            newest = scalar(connection, "SELECT max(version) FROM results WHERE day = ? AND kind = ?", result.day, kind)
-            saved.append(replace(result, version=newest + 1))
-            row = [kind, result.document.model_dump_json(), json.dumps(result.settings)]
-            row += [getattr(saved[-1], field) for field in _FIELDS.split(", ")]
-            placeholders = ", ".join("?" * len(row))
-            connection.execute(
-                f"INSERT INTO results (kind, document, settings, {_FIELDS}) VALUES ({placeholders})", row
-            )
+        return add(connection, results)
+
+
+def add(connection: Connection, results: Sequence[Stored[D]]) -> list[Stored[D]]:
+    """Stores each as its day's next version."""
+    saved = []
+    for result in results:
+        kind = _KINDS[type(result.document)]
+        newest = scalar(connection, "SELECT max(version) FROM results WHERE day = ? AND kind = ?", result.day, kind)
+        saved.append(replace(result, version=newest + 1))
+        row = [kind, result.document.model_dump_json(), json.dumps(result.settings)]
+        row += [getattr(saved[-1], field) for field in _FIELDS.split(", ")]
+        placeholders = ", ".join("?" * len(row))
+        connection.execute(f"INSERT INTO results (kind, document, settings, {_FIELDS}) VALUES ({placeholders})", row)
     return saved
 
 
@@ -76,6 +85,20 @@ def _stored(database: Database, kind: type[D], day: date, choice: str, *paramete
     return [
         Stored(kind.model_validate_json(document), json.loads(settings), *rest) for document, settings, *rest in rows
     ]
+
+
+def modes(database: Database, gate: Stage, first: date, last: date) -> dict[date, set[Mode]]:
+    """Per day with results of a gate: the modes in which they were made."""
+    query = "SELECT day, list(mode) FROM results WHERE kind = ? AND day BETWEEN ? AND ? GROUP BY day"
+    with database.reading() as connection:
+        rows = connection.execute(query, [_KINDS[RESULT_OF[gate]], first, last]).fetchall()
+    return {day: set(made) for day, made in rows}
+
+
+def first_live_day(database: Database) -> date | None:
+    query = "SELECT min(day) FROM results WHERE mode = 'live' AND kind IN ('tender', 'orders', 'plan')"
+    with database.reading() as connection:
+        return connection.execute(query).fetchall()[0][0]
 
 
 def unsettled_live_days(database: Database, first: date, last: date) -> list[date]:

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from flex_models.bidding.bids import Delivery, Order, Orders, Plan, PlannedPeriod, Trial
+from flex_models.bidding.bids import Delivery, Order, Orders, Plan, PlannedPeriod, Tender, Trial
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.store_checks import limit_faults, trial_faults, trials
 from flex_models.errors import FlexbidError
@@ -36,6 +36,14 @@ class Verdict:
             more = f" (and {len(self.faults) - 1} more)" if len(self.faults) > 1 else ""
             raise FlexbidError(f"the bids failed their check and were not stored: {self.faults[0]}{more}")
         return self
+
+
+def check_tender(tender: Tender, inputs: DayInputs) -> Verdict:
+    """On the curves: every scenario of the tender."""
+    if inputs.steers_stores:
+        return check_trials(tender.trials, inputs)
+    days = [_on_curves(day, inputs) for day in tender.deliveries]
+    return Verdict(sum(day.points for day in days), tuple(fault for day in days for fault in day.faults))
 
 
 def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:

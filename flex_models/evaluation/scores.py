@@ -35,6 +35,14 @@ def forecast_scores(forecasts: PriceForecasts, morning: DayInputs, afterwards: D
     return scores
 
 
+def median_errors(forecasts: PriceForecasts, afterwards: DayInputs) -> dict[str, float]:
+    """Per forecast: the mean absolute error of its median, over the times that had a price."""
+    errors: dict[str, list[float]] = {}
+    for subject, forecast, real in _pairs(forecasts, afterwards):
+        errors.setdefault(subject, []).extend(np.abs(forecast.quantile(0.5) - real)[np.isfinite(real)])
+    return {subject: float(np.mean(each)) for subject, each in errors.items() if each}
+
+
 def demand_scores(morning: KnownSeries) -> list[dict[str, Any]]:
     """Per product: summed errors of the forecast that a site with no plan would have had, and of last week's values.
 

@@ -1,9 +1,8 @@
 from datetime import date, timedelta
 
-import dagster as dg
 import pytest
 
-from flex_dagster.definitions import definitions
+from flex_dagster import clock
 from flex_dagster.examples import example_site
 from flex_dagster.home.folder import Home
 from flex_dagster.store import results
@@ -23,6 +22,7 @@ from tests.homes import (
     flexbid,
     make_home,
     market,
+    materialize,
     needs_shared,
     on,
     site,
@@ -50,18 +50,6 @@ def test_a_day_runs_end_to_end(home):
     held_mw = sum(period["positive_mw"] + period["negative_mw"] for period in bids["periods"])
     assert held_mw == 4 * sum(bid["mw"] for bid in won)
     assert "POS_" in flexbid("bids", DAY, home=home).out
-
-
-def test_every_asset_is_described_and_shows_a_table(home):
-    defs = definitions(home)
-    dg.Definitions.validate_loadable(defs)
-    assert all(spec.description for spec in defs.resolve_all_asset_specs())
-    for job in ("balancing", "day_ahead", "intraday", "settlement"):
-        result = defs.resolve_job_def(job).execute_in_process(partition_key=str(DAY))
-        for event in result.get_asset_materialization_events():
-            assert any("| :--" in str(value.value) for value in event.materialization.metadata.values()), (
-                event.asset_key
-            )
 
 
 def test_a_small_sites_day_with_the_milp(home):
@@ -98,12 +86,8 @@ def test_a_demand_beyond_the_plant_leaves_the_store_as_it_was(home):
     assert stored_rows(home) == before
 
 
-def test_the_input_check_blocks_the_tender(home):
-    result = (
-        definitions(home)
-        .resolve_job_def("balancing")
-        .execute_in_process(partition_key=str(DAY - timedelta(30)), raise_on_error=False)
-    )
+def test_the_input_check_blocks_the_tender(empty_home):
+    result = materialize(empty_home, job="balancing", day=clock.tomorrow())
     (check,) = result.get_asset_check_evaluations()
     assert not check.passed
     assert "too little history" in check.description

@@ -26,7 +26,7 @@ RUN = ("run", DAY, "--gate", "balancing")
 # Forking spares each try the seconds that the libraries take to load.
 KILLER = """
 import os, signal, sys
-import flex_dagster.intake.importing, flex_dagster.service.instance
+import flex_dagster.intake.importing, flex_dagster.triggers.by_hand
 from flex_dagster.cli.main import main
 
 WRITERS = {"_transaction", "add", "save", "publish", "write_together", "opened"}

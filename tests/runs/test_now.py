@@ -15,9 +15,9 @@ import pytest
 from flex_dagster.home.folder import Home
 from flex_dagster.intake.inbox import empty_inbox
 from flex_dagster.runs.desk import Desk
-from flex_dagster.runs.sensors import state_watch
 from flex_dagster.service.page_server import serve_pages
 from flex_dagster.store.day_bids import DayBids
+from flex_dagster.triggers.sensors import state_watch
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import ENERGY, INTRADAY
 from tests.homes import BATTERY, DAY, ENGINE_SITE, TANK, attempt, eve, flexbid, make_home, market, on

@@ -6,10 +6,11 @@ import dagster as dg
 import pytest
 
 from flex_dagster.definitions import definitions
-from flex_dagster.runs import failures, sensors
+from flex_dagster.runs import failures
 from flex_dagster.runs.desk import Desk
-from flex_dagster.runs.gate_run import GateRun
+from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store import results
+from flex_dagster.triggers import sensors
 from flex_models.bidding.bids import Tender
 from flex_models.market.calendar import BERLIN, days_between
 from flex_models.market.series import DAY_AHEAD
@@ -55,8 +56,8 @@ def test_ticks_across_a_clock_change(home, change, utc_hours):
 
 def test_a_run_that_ends_after_its_gate_is_late_and_writes_no_bid_file(home, set_clock, webhook, monkeypatch):
     set_clock(eve(8, 59))
-    result = GateRun.result
-    monkeypatch.setattr(GateRun, "result", lambda run: set_clock(eve(9, 1)) or result(run))
+    result = GateDay.result
+    monkeypatch.setattr(GateDay, "result", lambda *given: set_clock(eve(9, 1)) or result(*given))
     flexbid("run", DAY, home=home)
     assert scheduled_run(home).success  # a tick that the daemon catches up on
     assert [tender.mode for tender in results.versions(home.database, Tender, DAY)] == ["late", "late"]
@@ -64,7 +65,7 @@ def test_a_run_that_ends_after_its_gate_is_late_and_writes_no_bid_file(home, set
     assert events(webhook) == ["bids_late", "bids_late"]
 
     set_clock(eve(11, 15))
-    monkeypatch.setattr(GateRun, "result", result)
+    monkeypatch.setattr(GateDay, "result", result)
     flexbid("run", DAY, "--gate", "day-ahead", home=home)
     assert flexbid("bids", DAY, "--json", home=home).json["awards"] == {"source": "no tender", "won": []}
 

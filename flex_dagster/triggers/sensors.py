@@ -1,30 +1,33 @@
-"""Sensors: the inbox, a gate that lacks a run, one that nears with no bids, and a run that dies."""
+"""Sensors: the inbox, a gate that lacks a run, one that nears or has closed with no bids, and a run that dies."""
 
+import time
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
+from itertools import product
 from typing import Any
 
 import dagster as dg
 
 from flex_dagster import clock
 from flex_dagster.alerts.webhook import alert
+from flex_dagster.assets.events import evaluation, newest_materializations
+from flex_dagster.assets.health import BIDS_OF, IN_TIME, missed
 from flex_dagster.home.folder import Home, rules_or_markets
 from flex_dagster.home.site_file import Alerts
 from flex_dagster.intake.inbox import empty_inbox, waiting
 from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.runs.desk import Desk, started_by_daemon
+from flex_dagster.runs.failures import REPEAT_TAG
 from flex_dagster.runs.now import advice_at
-from flex_dagster.runs.schedules import LIVE_PRIORITY
 from flex_dagster.store import plant_reports, results
-from flex_models.bidding.bids import Orders, Plan, Result, Tender
+from flex_dagster.triggers.schedules import LIVE_PRIORITY
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import DAY, berlin_time, clock_label, delivery_day
+from flex_models.market.calendar import DAY, berlin_time, clock_label, days_between, delivery_day
 from flex_models.market.rules import GATES, INTRADAY_OPENS, Gate
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
-_RESULTS: dict[Gate, type[Result]] = {"balancing": Tender, "day-ahead": Orders, "intraday": Plan}
-_UNFINISHED = [dg.DagsterRunStatus[name] for name in ("NOT_STARTED", "QUEUED", "STARTING", "STARTED")]
 _SCHEDULES_HEAD_START = timedelta(minutes=3)
+_PAUSE_AFTER_FAILURE_S = 180
 _WATCHED_AFTER_GATE = timedelta(hours=1)  # so a machine that comes back just too late still speaks up
 
 
@@ -98,23 +101,42 @@ def state_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReaso
     return dg.SkipReason(text)
 
 
+@dg.sensor(minimum_interval_seconds=60, default_status=_RUNNING)
+def missed_gates(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SensorResult:
+    """Fails the `in_time` check of each gate that has closed with no live bids, as no run may be there to do so."""
+    home, now = Home.locate(desk.home), clock.now()
+    seen_until = datetime.fromisoformat(context.cursor) if context.cursor else now
+    events = []
+    for day in days_between(delivery_day(seen_until), clock.tomorrow()) if home.exists else ():
+        for gate, asset in BIDS_OF.items():
+            closure, key = rules_or_markets(home, day).closure(day, gate), dg.AssetKey(asset)
+            if seen_until < closure <= now and "live" not in results.modes(home.database, gate, day, day).get(day, ()):
+                newest = newest_materializations(context.instance, key, [day]).get(day)
+                events.append(evaluation(key, IN_TIME, day, missed(gate, closure), dg.AssetCheckSeverity.ERROR, newest))
+    return dg.SensorResult(asset_events=events, cursor=now.isoformat())
+
+
 def catch_up_sensor(jobs: Mapping[Gate, Any]) -> dg.SensorDefinition:
     @dg.sensor(jobs=list(jobs.values()), minimum_interval_seconds=60, default_status=_RUNNING)
     def catch_up(context: dg.SensorEvaluationContext, desk: Desk) -> dg.RunRequest | dg.SkipReason:
-        """Starts an open gate's job, once, if it has no bids and no run: after a crash, or a late start."""
-        home, day, now = Home.locate(desk.home), clock.tomorrow(), clock.now()
-        rules = rules_or_markets(home, day)
-        for gate, job in jobs.items():
-            if not (home.exists and rules.start(day, gate) + _SCHEDULES_HEAD_START <= now < rules.closure(day, gate)):
+        """Starts an open gate's job if it has no bids and no run: after a crash, a late start or a failed run."""
+        home, tomorrow, now = Home.locate(desk.home), clock.tomorrow(), clock.now()
+        for day, (gate, job) in product((tomorrow, tomorrow - DAY) if home.exists else (), jobs.items()):
+            rules = rules_or_markets(home, day)
+            if not rules.start(day, gate) + _SCHEDULES_HEAD_START <= now < rules.closure(day, gate):
                 continue
-            busy = dg.RunsFilter(job_name=job.name, statuses=_UNFINISHED, tags={"dagster/partition": str(day)})
             has_position = gate != "intraday" or _has_live_bids(home, day, "day-ahead")
-            if (
-                has_position
-                and not _has_live_bids(home, day, gate)
-                and not any(map(started_by_daemon, context.instance.get_runs(busy)))
+            if not has_position or _has_live_bids(home, day, gate):
+                continue
+            of_the_gate = dg.RunsFilter(job_name=job.name, tags={"dagster/partition": str(day)})
+            tries = [run for run in context.instance.get_run_records(of_the_gate) if started_by_daemon(run.dagster_run)]
+            keeps_failing = len(tries) > 1
+            if any(not run.dagster_run.is_finished for run in tries) or (
+                keeps_failing and time.time() - (tries[0].end_time or 0) < _PAUSE_AFTER_FAILURE_S
             ):
-                return dg.RunRequest(f"{day} {gate}", job_name=job.name, partition_key=str(day), tags=LIVE_PRIORITY)
+                continue
+            tags = LIVE_PRIORITY | ({REPEAT_TAG: "true"} if keeps_failing else {})
+            return dg.RunRequest(f"{day} {gate} {len(tries)}", job_name=job.name, partition_key=str(day), tags=tags)
         return dg.SkipReason("No open gate lacks a run.")
 
     return catch_up
@@ -122,7 +144,7 @@ def catch_up_sensor(jobs: Mapping[Gate, Any]) -> dg.SensorDefinition:
 
 def _has_live_bids(home: Home, day: date, gate: Gate) -> bool:
     """Stored, and written to files: a crash may come between the two."""
-    bids = results.current(home.database, _RESULTS[gate], day) if home.exists else None
+    bids = results.current(home.database, results.RESULT_OF[gate], day) if home.exists else None
     return bids is not None and bids.mode == "live" and (home.day_folder(day, live=True) / MAIN_FILES[gate]).exists()
 
 

@@ -1,0 +1,92 @@
+"""Each gate's decision, as a function of what it rests on. None of them reads the store or a file."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+from flex_dagster.runs.day_start import after_settlement, as_planned
+from flex_dagster.runs.gate_day import GateDay
+from flex_dagster.store.results import Stored
+from flex_models.bidding.awards import infer_awards
+from flex_models.bidding.bids import Awards, Orders, Plan, Tender
+from flex_models.bidding.plan import with_dispatch
+from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
+from flex_models.bidding.provenance import Provenance
+from flex_models.errors import FlexbidError
+from flex_models.evaluation.ledger import Settlement
+from flex_models.evaluation.outcome import Outcome
+from flex_models.evaluation.settlement import settle
+from flex_models.market.calendar import DAY
+from flex_models.strategies import strategy_for
+
+_NO_TENDER = "No tender was made before its gate, so no aFRR is held; if you won any, use `flexbid awards`"
+_LATE_ORDERS = "The day-ahead orders were made after their gate: act only if you hold this position"
+
+
+@dataclass(frozen=True)
+class TenderOutcome:
+    awards: Awards
+    tender_version: int | None  # None if there was no tender
+
+
+def forecasts_of(known: GateDay) -> PriceForecasts:
+    assert known.gate != "settlement"
+    gate = known.gate
+    return known.once("forecasts", lambda: forecast_prices(known.inputs, gate))
+
+
+def tender_of(known: GateDay, forecasts: PriceForecasts | None) -> Stored[Tender]:
+    return known.result(known.once("tender", lambda: strategy_for(known.inputs, forecasts).tender()))
+
+
+def outcome_of(known: GateDay, tender: Stored[Tender] | None, follows_replay: bool = False) -> TenderOutcome:
+    """The awards as recorded; else from the published prices, for a tender that could have been sent."""
+    if known.recorded_awards:
+        awards = known.recorded_awards
+    elif tender and (tender.mode == "live" or not known.live or follows_replay):
+        awards = infer_awards(tender.document.bids, known.inputs)
+    elif not known.inputs.trades("balancing"):
+        awards = Awards(source="no tender", won=())
+    elif known.live:
+        awards = Awards(source="no tender", won=(), warnings=(_NO_TENDER,))
+    else:
+        raise FlexbidError(f"there is no tender for {known.day}: run the balancing gate first")
+    return TenderOutcome(awards.of_tender(tender.document), tender.version) if tender else TenderOutcome(awards, None)
+
+
+def orders_of(known: GateDay, forecasts: PriceForecasts | None, outcome: TenderOutcome) -> Stored[Orders]:
+    awards = outcome.awards
+    orders = known.once("orders", lambda: strategy_for(known.inputs, forecasts).orders(awards), awards)
+    return known.result(orders, outcome.tender_version)
+
+
+def required_orders(orders: Stored[Orders] | None, day: date) -> Stored[Orders]:
+    if orders is None:
+        raise FlexbidError(f"there are no day-ahead orders for {day}: run the day-ahead gate first")
+    return orders
+
+
+def plan_of(
+    known: GateDay, forecasts: PriceForecasts | None, tender: Stored[Tender] | None, orders: Stored[Orders] | None
+) -> Stored[Plan]:
+    """With the awards looked at again, as they may have been published or recorded since the orders."""
+    orders = required_orders(orders, known.day)
+    awards, inputs = outcome_of(known, tender, follows_replay=orders.mode == "replay").awards, known.inputs
+    if known.live and orders.mode != "live":
+        inputs = inputs.with_notes(Provenance(warnings=(_LATE_ORDERS,)))
+    ordered = orders.document
+    plan = known.once(
+        "plan", lambda: with_dispatch(strategy_for(inputs, forecasts).plan(awards, ordered), inputs), awards, ordered
+    )
+    return known.result(plan, orders.version)
+
+
+def settlement_of(known: GateDay, plan: Stored[Plan] | None) -> Stored[Settlement]:
+    """Live if the plan was. Steered stores begin where the day before was settled to end, in this run or earlier."""
+    if plan is None:
+        raise FlexbidError(f"there is no plan to settle for {known.day}: run its three gates first")
+    start = as_planned(plan.document)
+    before = known.worked_out.get(("settlement", known.day - DAY)) or known.settled_before.get(plan.mode)
+    inputs = known.inputs.with_start(after_settlement(start, before) if before else start)
+    awards = known.recorded_awards if known.recorded_awards and plan.mode == "live" else plan.document.awards
+    settlement = known.worked_out["settlement", known.day] = settle(plan.document, awards, Outcome(inputs))
+    return replace(known.result(settlement, plan.version), mode=plan.mode, strategy=plan.strategy)

@@ -1,0 +1,147 @@
+"""From the sources to what a gate knows: the site file, the inbox, the downloads, and the plant's state."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from functools import cached_property
+
+import dagster as dg
+
+from flex_dagster import clock
+from flex_dagster.home.folder import Home
+from flex_dagster.home.site_file import SOURCE_NAMES, SiteFile
+from flex_dagster.intake.inbox import empty_inbox
+from flex_dagster.runs.day_start import after_yesterday, with_under_way
+from flex_dagster.runs.desk import Desk, delivery_days, in_backfill, started_by_daemon
+from flex_dagster.runs.gate_day import GateDay
+from flex_dagster.runs.look_ahead import next_start
+from flex_dagster.sources.fetch import Fetch, Outcome
+from flex_dagster.sources.source import Source
+from flex_dagster.store import observations, results
+from flex_dagster.store.results import Mode
+from flex_models.bidding.bids import Awards, Plan
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.provenance import Provenance
+from flex_models.errors import FlexbidError
+from flex_models.evaluation.ledger import Settlement
+from flex_models.evaluation.outcome import Outcome as PublishedPrices
+from flex_models.market.calendar import DAY
+from flex_models.market.history import History
+from flex_models.market.rules import Stage
+from flex_models.schedule.state import DayStart
+
+_FETCHED_DAYS = 42  # a run fills this much history itself; `flexbid fetch` loads the year
+_LONGEST_FETCH_S = 900.0
+
+
+class GateReader:
+    """Reads for one step of a Dagster run. It downloads once, for all the run's days, and so fixes what is known."""
+
+    def __init__(self, context: dg.AssetExecutionContext, gate: Stage) -> None:
+        self._context, self._gate = context, gate
+        self._desk: Desk = context.resources.desk
+        self._days, self._live = delivery_days(context), self._desk.is_live(context, gate)
+        self._newest: GateDay | None = None
+
+    def read(self, day: date) -> GateDay:
+        """What the gate knows of a day. A backfill's days must be asked for in their order."""
+        history, last_batch, notes = self._market
+        as_of = self._as_of(day)
+        inputs = DayInputs(self._site, history.known(day, as_of, self._desk.strict), notes=notes)
+        if self._gate != "settlement" and (inputs.is_scheduled or self._site.stores):
+            inputs = inputs.with_start(self._start(inputs, as_of, history))
+        self._newest = self._with_records(
+            GateDay(self._site, self._gate, inputs, self._live, self._desk.strict, as_of, last_batch)
+        )
+        return self._newest
+
+    def read_again(self, day: date, live: bool, strict: bool, as_of: datetime, start: DayStart) -> GateDay:
+        """What the store holds now of the same moment, with no download."""
+        table, last_batch = observations.for_days(self._home.database, day, day)
+        inputs = DayInputs(self._site, History(table).known(day, as_of, strict), start)
+        return self._with_records(GateDay(self._site, self._gate, inputs, live, strict, as_of, last_batch))
+
+    @cached_property
+    def _home(self) -> Home:
+        return Home.open(self._desk.home)
+
+    @cached_property
+    def _site(self) -> SiteFile:
+        site = self._desk.site()
+        return site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, self._budget_s(site)))
+
+    def _budget_s(self, site: SiteFile) -> float:
+        """Fetching and solving may each take a third of the time until the gate."""
+        day = self._days[0]
+        seconds_left = (site.rules_on(day).closure(day, self._gate) - clock.now()).total_seconds()
+        return max(seconds_left // 3, 1) if self._live and seconds_left > 0 else float("inf")
+
+    def _as_of(self, day: date) -> datetime:
+        now_counts = self._live or self._gate == "settlement"
+        return clock.now() if now_counts else self._site.rules_on(day).start(day, self._gate)
+
+    @cached_property
+    def _market(self) -> tuple[History, int, Provenance]:
+        """The series after the inbox and the downloads, their newest batch, and what went wrong on the way."""
+        context, site = self._context, self._site
+        receipts = [] if in_backfill(context) else empty_inbox(self._home)
+        notes = Provenance(warnings=tuple(f"An inbox file was rejected: {r.text}" for r in receipts if not r.accepted))
+        wants_news = started_by_daemon(context.run) or (self._live and self._gate != "settlement")
+        if self._home.offline or not wants_news:
+            history, last_batch = self._stored_series()
+            if self._home.offline or all(self._suffices(history, day) for day in self._days):
+                return history, last_batch, notes
+        sources: dict[str, Source] = {name: getattr(context.resources, name) for name in SOURCE_NAMES}
+        fetch = Fetch(self._home, site, sources, min(self._budget_s(site), _LONGEST_FETCH_S))
+        outcomes = fetch.run(self._days[0] - DAY * _FETCHED_DAYS, self._days[-1])
+        return *self._stored_series(), notes + _download_notes(outcomes)
+
+    def _stored_series(self) -> tuple[History, int]:
+        table, last_batch = observations.for_days(self._home.database, self._days[0], self._days[-1])
+        return History(table), last_batch
+
+    def _suffices(self, history: History, day: date) -> bool:
+        inputs = DayInputs(self._site, history.known(day, self._as_of(day), self._desk.strict))
+        try:
+            require_market_data(inputs, self._gate)
+        except FlexbidError:
+            return False
+        return not (self._gate in ("day-ahead", "intraday") and inputs.lacks_capacity_results)
+
+    def _start(self, inputs: DayInputs, as_of: datetime, history: History) -> DayStart:
+        database = self._home.database
+        if self._newest:
+            return next_start(self._newest, history, database)
+        start = after_yesterday(database, inputs, as_of, "live" if self._live else "replay")
+        return with_under_way(database, inputs, start, as_of) if self._live and self._gate == "intraday" else start
+
+    def _with_records(self, known: GateDay) -> GateDay:
+        """With the awards that the user recorded, and the results that the gate's own must agree with."""
+        database, day = self._home.database, known.day
+        recorded = results.current(database, Awards, day)
+        plan = results.current(database, Plan, day) if known.live and known.gate == "intraday" else None
+        settled: dict[Mode, Settlement] = {}
+        if known.gate == "settlement" and known.site.stores:
+            settled = {each.mode: each.document for each in results.versions(database, Settlement, day - DAY)}
+        return replace(
+            known,
+            recorded_awards=recorded.document if recorded else None,
+            sent_plan=plan.document if plan and plan.mode == "live" else None,
+            settled_before=settled,
+            worked_out=self._desk.worked_out,
+        )
+
+
+def require_market_data(inputs: DayInputs, gate: Stage) -> Provenance:
+    """Where the series that a gate needs came from. Raises unless they are there and plausible."""
+    if gate == "settlement":
+        return inputs.notes.with_warnings(*PublishedPrices(inputs).warnings)
+    provenance = inputs.check_inputs()
+    if gate == "intraday":
+        inputs.require_day_ahead_prices()
+    return provenance
+
+
+def _download_notes(outcomes: Sequence[Outcome]) -> Provenance:
+    sources = {outcome.topic: f"fetched from {outcome.summary}" for outcome in outcomes if outcome.served}
+    return Provenance(sources, tuple(f"For {each.topic}, {text}" for each in outcomes for text in each.failures))
