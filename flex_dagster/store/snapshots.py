@@ -52,6 +52,17 @@ def query_copy(database: Database, sql: str) -> "pd.DataFrame":
         copy_store(database, copy.path)
         with copy.reading() as connection:
             try:
-                return connection.execute(sql).df()
+                rows = connection.sql(sql)
+                if rows is None:
+                    raise FlexbidError("the SQL gives no rows: `flexbid query` only reads")
+                return _with_json_cells(rows).df()
             except duckdb.Error as error:
                 raise FlexbidError(f"the query failed: {str(error).splitlines()[0]}") from None
+
+
+def _with_json_cells(rows: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """Lists and structs become JSON: pandas would print them rounded, over several lines."""
+    nested = [kind.id in ("list", "array", "struct", "map") for kind in rows.types]
+    cells = [f"to_json(#{number})" if is_nested else f"#{number}" for number, is_nested in enumerate(nested, start=1)]
+    names = ['"{}"'.format(name.replace('"', '""')) for name in rows.columns]
+    return rows.project(", ".join(map(" AS ".join, zip(cells, names, strict=True)))) if any(nested) else rows

@@ -211,6 +211,14 @@ def test_a_backup_and_a_query_have_the_views(settled, tmp_path):
         assert [line.keys() for line in printed] == [row.keys() for row in rows]
 
 
+def test_a_query_prints_lists_and_structs_as_json(settled):
+    columns = ("triggers", "running", "expected")
+    printed = csv.DictReader(io.StringIO(flexbid("query", "FROM plan", home=settled).out))
+    assert [[json.loads(line[name]) for name in columns] for line in printed] == [
+        [period[name] for name in columns] for period in shown_rows(settled, DAY)["plan"]
+    ]
+
+
 def test_the_manuals_queries_give_what_they_say(settled):
     bids = flexbid("bids", DAY, "--json", home=settled).json
     saving, afrr, won, curves, hours = (
