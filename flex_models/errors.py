@@ -7,3 +7,7 @@ class FlexbidError(Exception):
 
 class NotPublishedError(FlexbidError):
     """The prices that a step needs are not known yet."""
+
+
+class NoSolutionError(FlexbidError):
+    """The time ran out before HiGHS had any solution."""

@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from flex_models.arrays import Floats, Ints
 from flex_models.forecast.fundamentals import Fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY
 from flex_models.market.series import SOLAR, WIND
 from flex_models.threads import one_thread
+
+if TYPE_CHECKING:
+    from sklearn.pipeline import Pipeline
 
 CLUSTERS = 4
 _SEED = 0
@@ -56,7 +57,11 @@ def _clusters(fundamentals: Fundamentals, group: Ints) -> Clusters:
 
 
 @lru_cache(maxsize=4)
-def _fit(means: bytes) -> Pipeline:
+def _fit(means: bytes) -> "Pipeline":
     """Cached, as a day's three gates see the same history."""
+    from sklearn.cluster import KMeans
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
     model = make_pipeline(StandardScaler(), KMeans(CLUSTERS, n_init=4, random_state=_SEED))
     return model.fit(np.frombuffer(means).reshape(-1, 3))

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.appsi.base import TerminationCondition
 
-from flex_models.errors import FlexbidError
+from flex_models.errors import FlexbidError, NoSolutionError
 from flex_models.paper.milp_plant import add_operation, most_eur_per_h
 from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Position, Problem, Solution
 from flex_models.paper.problem import outcome_probability as acceptance_probability
@@ -16,10 +16,6 @@ from flex_models.paper.second_stage import blended_curve, hedged_position
 from flex_models.plant.dispatch_model import highs
 
 MAX_SIZE = 50_000  # periods times (price combinations + 100 for the plant); a quarter-hour day of the paper has 26,000
-
-
-class NoSolutionError(FlexbidError):
-    """The time ran out before HiGHS had any solution."""
 
 
 class Scenario(NamedTuple):

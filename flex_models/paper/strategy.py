@@ -13,10 +13,10 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation, obligations
 from flex_models.bidding.plan import cleared_positions, day_states, undeliverable_positions
 from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
+from flex_models.errors import NoSolutionError
 from flex_models.market.calendar import DIRECTIONS, Product
 from flex_models.paper.exact import solve_exact
 from flex_models.paper.inputs import PaperInputs
-from flex_models.paper.milp import NoSolutionError
 from flex_models.paper.plan import obliged_energy_bids, planned_period
 from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Price, Problem, Solution
 from flex_models.paper.second_stage import best_position
