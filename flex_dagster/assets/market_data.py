@@ -9,7 +9,7 @@ from flex_dagster.assets.declaration import Check, DailyAsset, Figures, daily_as
 from flex_dagster.assets.keeping import MarketDataKeeper
 from flex_dagster.reports.tables import Table, share
 from flex_dagster.runs.gate_day import GateDay
-from flex_dagster.runs.gate_reader import require_market_data
+from flex_dagster.runs.gate_needs import require_market_data
 from flex_models.bidding.demand_limits import require_demand_within_reach
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from flex_dagster.files.options import ReadOptions
+from flex_dagster.home.export import Export
 from flex_models.schema import Model
 from flex_models.site import Site
 
@@ -25,11 +26,6 @@ class Sources(Model):
 class Alerts(Model):
     webhook_url: str | None = Field(default=None, pattern="^https?://", repr=False)
     minutes_before_gate: int = Field(default=20, ge=1, le=240)
-
-
-class Export(Model):
-    control_area: Literal["50Hertz", "Amprion", "TenneT", "TransnetBW"] = "Amprion"
-    portfolio: str = Field(default="", max_length=200)
 
 
 class SiteFile(Site):

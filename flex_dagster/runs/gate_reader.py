@@ -14,17 +14,14 @@ from flex_dagster.intake.inbox import empty_inbox
 from flex_dagster.runs.day_start import after_yesterday, with_under_way
 from flex_dagster.runs.desk import Desk, delivery_days, in_backfill, started_by_daemon
 from flex_dagster.runs.gate_day import GateDay
+from flex_dagster.runs.gate_needs import require_market_data, with_records
 from flex_dagster.runs.look_ahead import next_start
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
-from flex_dagster.store import observations, results
-from flex_dagster.store.results import Mode
-from flex_models.bidding.bids import Awards, Plan
+from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.ledger import Settlement
-from flex_models.evaluation.outcome import Outcome as PublishedPrices
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History
 from flex_models.market.rules import Stage
@@ -116,30 +113,7 @@ class GateReader:
         return with_under_way(database, inputs, start, as_of) if self._live and self._gate == "intraday" else start
 
     def _with_records(self, known: GateDay) -> GateDay:
-        """With the awards that the user recorded, and the results that the gate's own must agree with."""
-        database, day = self._home.database, known.day
-        recorded = results.current(database, Awards, day)
-        plan = results.current(database, Plan, day) if known.live and known.gate == "intraday" else None
-        settled: dict[Mode, Settlement] = {}
-        if known.gate == "settlement" and known.site.stores:
-            settled = {each.mode: each.document for each in results.versions(database, Settlement, day - DAY)}
-        return replace(
-            known,
-            recorded_awards=recorded.document if recorded else None,
-            sent_plan=plan.document if plan and plan.mode == "live" else None,
-            settled_before=settled,
-            worked_out=self._desk.worked_out,
-        )
-
-
-def require_market_data(inputs: DayInputs, gate: Stage) -> Provenance:
-    """Where the series that a gate needs came from. Raises unless they are there and plausible."""
-    if gate == "settlement":
-        return inputs.notes.with_warnings(*PublishedPrices(inputs).warnings)
-    provenance = inputs.check_inputs()
-    if gate == "intraday":
-        inputs.require_day_ahead_prices()
-    return provenance
+        return replace(with_records(known, self._home.database), worked_out=self._desk.worked_out)
 
 
 def _download_notes(outcomes: Sequence[Outcome]) -> Provenance:

@@ -54,6 +54,12 @@ class DayBids:
         return self.plan.document.awards if self.plan else self.orders.document.awards if self.orders else None
 
     @property
+    def shortfalls(self) -> tuple[str, ...]:
+        """What was promised and cannot be met, by the newest of the orders and the plan."""
+        made: list[Stored] = [result for result in (self.plan, self.orders) if result]
+        return max(made, key=lambda result: result.as_of).document.shortfalls if made else ()
+
+    @property
     def warnings(self) -> list[str]:
         warnings = [warning for result in self.by_gate.values() for warning in result.document.warnings]
         warnings += self.settlement.document.warnings if self.settlement else ()

@@ -1,0 +1,12 @@
+"""The site file's `[export]`: what the bid files need to know of their recipient."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from flex_models.schema import Model
+
+
+class Export(Model):
+    control_area: Literal["50Hertz", "Amprion", "TenneT", "TransnetBW"] = "Amprion"
+    portfolio: str = Field(default="", max_length=200)
