@@ -5,12 +5,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from flex_dagster import clock
 from flex_dagster.cli.options import Day, FirstDay, HomeOption, LastDay, require_order
-from flex_dagster.cli.output import log, progress_bars, say, show
+from flex_dagster.cli.output import say, show
 from flex_dagster.examples import EXAMPLES, ExampleName, example_site
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import DAY
 
 DecimalMark = Annotated[Literal["comma", "point"] | None, typer.Option(help="The decimal mark.")]
 DateOrder = Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="Of dates such as 01/02/2026.")]
@@ -106,30 +104,6 @@ def awards(
     if notice is None:
         raise FlexbidError(f"{path}: no header with the columns product and mw, as in `product,mw` then `POS_08_12,3`")
     show(capacity_table(f"Awards recorded for {day}", record_awards(site_home, day, notice).won))
-
-
-def fetch(first: FirstDay = None, last: LastDay = None, home: HomeOption = None) -> None:
-    """Download what the store lacks: by default, the history that tomorrow's bids need."""
-    from flex_dagster.home.folder import Home
-    from flex_dagster.reports.tables import Table
-    from flex_dagster.sources.fetch import Fetch
-    from flex_dagster.sources.topics import default_sources
-
-    site_home = Home.open(home)
-    if site_home.offline:
-        raise FlexbidError("nothing is downloaded in the demo's home, or while FLEXBID_OFFLINE is set")
-    site, until = site_home.site(), last or clock.tomorrow()
-    require_order(first, until)
-    with progress_bars() as progress:
-        since = first or until - DAY * site.sources.history_days
-        outcomes = Fetch(site_home, site, default_sources()).run(since, until, first is not None, progress)
-    rows = [(outcome.topic, outcome.summary or "nothing new", str(len(outcome.missing))) for outcome in outcomes]
-    show(Table(f"Fetched for {since} to {until}", ("Data", "Served by", "Days still missing"), rows))
-    for outcome in outcomes:
-        for failure in outcome.failures:
-            log(f"For {outcome.topic}, {failure}.", "yellow")
-    if unserved := [outcome.topic for outcome in outcomes if outcome.failures and outcome.missing]:
-        raise FlexbidError(f"no source served all of: {', '.join(unserved)}. The rest is stored; fetch again to resume")
 
 
 def series(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, evaluation, now, solve, ui, upkeep
+from flex_dagster.cli import bidding, data, demo, evaluation, fetch, now, solve, ui, upkeep
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -30,7 +30,7 @@ def options(
 app.command()(demo.demo)
 app.command()(data.init)
 app.command("import")(data.import_files)
-app.command()(data.fetch)
+app.command()(fetch.fetch)
 app.command()(data.series)
 app.command()(bidding.run)
 app.command()(bidding.bids)
