@@ -1,6 +1,7 @@
 """The files that a gate's bids are sent with."""
 
 import json
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -22,8 +23,24 @@ MAIN_FILES = {"balancing": "tender.xlsx", "day-ahead": "day-ahead.xlsx", "intrad
 _ENERGY_COLUMNS = ("energy_price_eur_per_mwh", "payment_direction")
 
 
-def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
-    """By file name. The first table is the gate's main one, and names the workbook."""
+_FILE_NAMES = {
+    "balancing": "tender.csv tender.xlsx tender-notes.txt regelleistung-capacity.json",
+    "day-ahead": "day-ahead.csv day-ahead-curves.csv day-ahead.xlsx day-ahead-notes.txt nord-pool.json",
+    "intraday": "intraday.csv hedge.csv energy-bids.csv schedule.csv starts-and-stops.csv stores.csv intraday.xlsx "
+    "intraday-notes.txt regelleistung-energy.json",
+    "settlement": "ledger.csv ledger.xlsx ledger-notes.txt",
+}
+
+
+def file_names(gate: str) -> set[str]:
+    """Every name that the gate may write."""
+    return set(_FILE_NAMES[gate].split())
+
+
+def bid_files(
+    stored: Stored, site: SiteFile, notices: Sequence[str] = (), earlier: Sequence[Stored] = ()
+) -> dict[str, bytes | str]:
+    """By file name. `notices` go to the top of the notes; `earlier` are the gate's live versions, oldest first."""
     day, bids, rules = stored.day, stored.document, site.rules_on(stored.day)
     label = f"flexbid {stored.mode}, version {stored.version}" + ", read its warnings" * bool(bids.warnings)
     documents: dict[str, object] = {}
@@ -50,6 +67,7 @@ def bid_files(stored: Stored, site: SiteFile) -> dict[str, bytes | str]:
         if rules.energy_bidding == "own_market":
             documents["regelleistung-energy"] = [regelleistung_bid(bid, day, site) for bid in bids.energy_bids]
     about = [
+        *(("notice", notice) for notice in notices),
         ("site", site.name),
         ("delivery day", str(day)),
         ("run", f"{label}; as of {time_label(stored.as_of)}"),
