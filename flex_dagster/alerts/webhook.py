@@ -12,7 +12,17 @@ from flex_dagster.sources.web import SourceError, Web, checked
 from flex_dagster.system.secrets import WEBHOOK_URL, redacted
 from flex_models.errors import FlexbidError
 
-Event = Literal["bids_ready", "bids_late", "run_failed", "gate_near", "file_rejected", "award_at_risk", "cannot_be_met"]
+Event = Literal[
+    "bids_ready",
+    "bids_replaced",
+    "bids_late",
+    "run_failed",
+    "gate_near",
+    "prices_missing",
+    "file_rejected",
+    "award_at_risk",
+    "cannot_be_met",
+]
 
 
 def alert(home: Home, event: Event, text: str, day: date | None = None, gate: str | None = None) -> bool:
