@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from flex_dagster.assets.keeping import Keeper
+from flex_dagster.home.folder import Home
+from flex_dagster.runs.gate_day import GateDay
 from flex_models.market.rules import Stage
 
 Figures = dict[str, Any]  # numbers, texts and tables that Dagster shows; it plots the numbers over the days
@@ -20,6 +22,8 @@ class Check:
     name: str
     description: str
     run: Callable[..., Figures]  # of the gate's market data, the product, and whether Pyomo is to check too
+    # Does what must be done all the same, and gives the error to report. It also takes the run's id.
+    on_failure: Callable[[Home, GateDay, Exception, str], Exception] = lambda _home, _known, error, _run_id: error
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ class Step:
                 # Pyomo takes longer for one day than all else takes for a month.
                 self._verdicts[day] = check.run(made.known, made.value, not self._verdicts)
         except Exception as error:
-            return replace(self._bad_day(day, error), failed_check=True)
+            told = check.on_failure(self._home, made.known, error, self._context.run.run_id) if check else error
+            return replace(self._bad_day(day, told), failed_check=True)
         return made
 
     def _inputs(self, day: date, inputs: Mapping[str, Handover]) -> dict[str, Made]:
