@@ -8,7 +8,7 @@ from typing import Any
 from flex_models.forecast.distribution import Distribution
 from flex_models.market.history import Grid
 
-_MOST_KEPT = 16
+_MOST_KEPT = 400  # 30 kB each; a backfill comes back to a day only after the same gate of a whole month
 _kept: dict[bytes, Distribution] = {}
 
 
