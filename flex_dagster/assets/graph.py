@@ -26,6 +26,8 @@ DECLARED = [
     if isinstance(each, DailyAsset)
 ]
 
+warnings.filterwarnings("ignore", "Parameter `owners`", dg.BetaWarning)  # Dagster warns of its own use of it
+
 
 def assets_of(shape: Shape) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     # At offset 0 the newest partition is yesterday, so tomorrow needs 2.
