@@ -37,14 +37,6 @@ class PaperInputs:
     def clusters(self) -> PaperClusters:
         return self._given_clusters or paper_clusters(self._sample.fundamentals)
 
-    @property
-    def hourly_clusters(self) -> Clusters:
-        return self.clusters.hourly
-
-    @property
-    def block_clusters(self) -> Clusters:
-        return self.clusters.block
-
     @cached_property
     def drift_and_volatility(self) -> Floats:
         """Per hourly cluster."""

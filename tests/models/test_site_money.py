@@ -176,8 +176,8 @@ def test_no_capacity_is_bid_for_less_than_the_aggregators_fee(strategy):
         table = flat_market()
         return strategy_for(day_inputs(table[~table["series"].isin(ENERGY.values())], of_site=of_site)).tender().bids
 
-    assert min(bid.capacity_price for bid in tender("")) < 5
-    assert min(bid.capacity_price for bid in tender("[terms]\naggregator_fee_eur_per_mw_h = 5")) >= 5
+    assert min(bid.capacity_price for bid in tender("")) < 7
+    assert min(bid.capacity_price for bid in tender("[terms]\naggregator_fee_eur_per_mw_h = 7")) >= 7
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,9 @@ def test_grid_limits_minimum_sizes_and_partial_requests_bind(name):
 
 
 def test_with_no_energy_history_energy_is_bid_at_cost_and_earns_nothing(name):
-    tender, _, plan, last = whole_day(name, table=MARKET[~MARKET["series"].isin(ENERGY.values())])
+    table = MARKET[~MARKET["series"].isin(ENERGY.values())].copy()
+    table.loc[on(table, DAY) & table["series"].isin(CAPACITY.values()), "value"] = 100  # so that the bids win
+    tender, _, plan, last = whole_day(name, table=table)
     assert any("no revenue from it is counted" in warning for warning in tender.warnings)
     assert plan.energy_bids
     assert all(period.expected.afrr_energy == 0 for period in plan.periods)
