@@ -1,10 +1,12 @@
 """The data services on loopback. Each answers in its documented shape, with what a synthetic market has published."""
 
+import io
 import json
 import re
 import sys
 import threading
 import traceback
+import zipfile
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -19,6 +21,10 @@ from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, GAS, INTRADAY
 
 ENTSOE_TOKEN, CLIENT_SECRET = "entsoe-token-4711", "client-secret-0815"
 NO_DATA = "<{0}><Reason><text>No matching data found</text></Reason></{0}>".format("Acknowledgement_MarketDocument")
+HTML_PAGE = "<!DOCTYPE html><html><body><h1>Wartungsarbeiten</h1></body></html>"
+HERTZ, TENNET, TRANSNET, AMPRION = "10YDE-VE-------2", "10YDE-EON------1", "10YDE-ENBW-----N", "10YDE-RWENET---I"
+AFRR = "<businessType>A96</businessType>"
+STANDARD = "<standard_MarketProduct.marketProductType>A01</standard_MarketProduct.marketProductType>"
 CAPACITY_HEADER = [
     "DATE_FROM",
     "DATE_TO",
@@ -74,10 +80,26 @@ def sequence(number):
     return f"<{tag}>{number}</{tag}>"
 
 
+def balancing_document(kind, area, series):
+    root = "Balancing_MarketDocument"
+    head = (
+        f"<type>{kind}</type><process.processType>A16</process.processType><area_Domain.mRID>{area}</area_Domain.mRID>"
+    )
+    return f'<{root} xmlns="urn:example">{head}{"".join(series)}</{root}>'
+
+
+def episodes(values, tag, flow, extra=""):
+    """A time series for each unbroken run of values, as ENTSO-E's balancing documents have them."""
+    extra += f"<flowDirection.direction>{flow}</flowDirection.direction>"
+    return [entsoe_series(run, tag, extra) for _, run in values.dropna().groupby(values.isna().cumsum())]
+
+
 class Services:
     def __init__(self):
         self.requests, self.posted, self.quarters = [], [], {}
         self.faults = {}  # by service: a function of the path and query, giving a reply or None
+        self.smard_blank_from = None  # a day: from it on, SMARD's day-ahead prices are null
+        self.weeks_without_id1 = set()  # any day of each week whose chart file lacks the ID1 series
         services = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -147,6 +169,8 @@ class Services:
         monday = weeks[int(re.search(r"_(\d+)\.json", file)[1])]
         times = pd.date_range(berlin_time(monday), berlin_time(monday + timedelta(7)), freq="15min", inclusive="left")
         values = self.of_days(name, monday, 7).reindex(times) * factor
+        if name == DAY_AHEAD and self.smard_blank_from:
+            values[berlin_time(self.smard_blank_from) :] = np.nan
         return json.dumps(
             {"series": [[int(t.timestamp() * 1000), None if np.isnan(v) else v] for t, v in values.items()]}
         )
@@ -156,6 +180,8 @@ class Services:
             return 401, f"<text>Unauthorized: {query['securityToken']}</text>"
         span = [pd.Timestamp(query[edge], tz="UTC") for edge in ("periodStart", "periodEnd")]
         kind, series = query["documentType"], []
+        if kind in ("A84", "A86"):
+            return self._entsoe_balancing(kind, query["controlArea_Domain"], span)
         if kind == "A44":
             prices = self.published(DAY_AHEAD, *span)
             for _, hours in prices.groupby(prices.index.floor("12h")):  # both auctions, whatever was asked for
@@ -169,6 +195,24 @@ class Services:
             if len(values := self.published(name, *span) * share):
                 series.append(entsoe_series(values, "quantity", f"<MktPSRType><psrType>{code}</psrType></MktPSRType>"))
         return entsoe_document(kind, series) if series else NO_DATA
+
+    def _entsoe_balancing(self, kind, area, span):
+        up, down = (self.published(name, *span).replace(-np.inf, np.nan) for name in ENERGY.values())
+        if up.empty or (kind, area) == ("A84", AMPRION):
+            return NO_DATA
+        if kind == "A84":  # the direction that was requested less has a price too, in two quarter hours of three
+            lesser = pd.Series(np.where(up.index.minute % 45, 55.5, np.nan), up.index)
+            tag = "activation_Price.amount"
+            series = episodes(up.fillna(lesser), tag, "A01", AFRR + STANDARD)
+            series += episodes((-down).fillna(lesser), tag, "A02", AFRR + STANDARD)
+            return balancing_document(kind, area, series + episodes(up.fillna(0) * 0, tag, "A01", AFRR))
+        # 50Hertz leans against the system.
+        surplus = (down.notna() * 1.0 - up.notna()) * (-20 if area == HERTZ else 10)
+        flows = {"A01": surplus > 0, "A02": surplus < 0, "A03": surplus == 0}
+        series = [each for flow, has in flows.items() for each in episodes(surplus.abs().where(has), "quantity", flow)]
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+            archive.writestr("volumes.xml", balancing_document(kind, area, series))
+        return 200, packed.getvalue(), {"Content-Type": "application/zip"}
 
     def regelleistung(self, path, query):
         day = date.fromisoformat(query["deliveryDate" if "/v2/" in path else "date"])
@@ -223,6 +267,14 @@ class Services:
         return "\n".join(lines)
 
     def energy_charts(self, path, query):
+        if path == "price":
+            first, last = (date.fromisoformat(query[edge]) for edge in ("start", "end"))
+            prices = self.of_days(DAY_AHEAD, first, (last - first).days + 1)
+            if prices.empty or query["bzn"] != "DE-LU":
+                return 404, "no content available"
+            seconds = [int(time.timestamp()) for time in prices.index]
+            values = [None if np.isnan(price) else price for price in prices]
+            return json.dumps({"unix_seconds": seconds, "price": values, "unit": "EUR / MWh", "deprecated": False})
         year, week = map(int, re.search(r"week_15min_(\d+)_(\d\d)\.json", path).groups())
         values = self.of_days(INTRADAY, date.fromisocalendar(year, week, 1), 7)
         times = [int(time.timestamp() * 1000) for time in values.index]
@@ -232,7 +284,8 @@ class Services:
             "xAxisValues": times,
         }
         id1 = {"name": {"en": "Intraday Continuous ID1-Price (DE-LU)"}, "data": values.tolist()}
-        return json.dumps([id3, id1]) if times else (404, "")
+        lacks_id1 = (year, week) in {day.isocalendar()[:2] for day in self.weeks_without_id1}
+        return json.dumps([id3] if lacks_id1 else [id3, id1]) if times else (404, "")
 
     def trading_hub(self, path, query):
         if "flexbid" not in query["headers"]["User-Agent"]:

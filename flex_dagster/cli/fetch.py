@@ -27,5 +27,8 @@ def fetch(first: FirstDay = None, last: LastDay = None, home: HomeOption = None)
     for outcome in outcomes:
         for failure in outcome.failures:
             log(f"For {outcome.topic}, {failure}.", "yellow")
-    if unserved := [outcome.topic for outcome in outcomes if outcome.failures and outcome.missing]:
-        raise FlexbidError(f"no source served all of: {', '.join(unserved)}. The rest is stored; fetch again to resume")
+    unserved = [outcome for outcome in outcomes if outcome.failures and outcome.missing]
+    if optional := [outcome.topic for outcome in unserved if outcome.optional]:
+        log(f"Bids can be made without the missing days of: {', '.join(optional)}.", "yellow")
+    if needed := [outcome.topic for outcome in unserved if not outcome.optional]:
+        raise FlexbidError(f"no source served all of: {', '.join(needed)}. The rest is stored; fetch again to resume")

@@ -89,11 +89,20 @@ def is_document(root: Element) -> bool:
     return root.tag.endswith("_MarketDocument")
 
 
-def read_document(name: str, root: Element) -> Reading:
+def require_data(name: str, root: Element) -> None:
     if root.tag == "Acknowledgement_MarketDocument":
         reason = root.findtext("Reason/text", "")[:200]
         raise (NoDataError if "No matching data" in reason else FlexbidError)(f"{name}: ENTSO-E answered: {reason}")
+
+
+def read_document(name: str, root: Element) -> Reading:
+    require_data(name, root)
     kind = root.findtext("type")
+    if kind == "A84":
+        raise FlexbidError(
+            f"{name}: these activation prices do not say which direction was requested more. "
+            "With ENTSOE_API_KEY, `flexbid fetch` downloads them together with the system's balance"
+        )
     if kind not in ("A44", "A65", "A69") or root.findtext("process.processType", "A01") != "A01":
         raise FlexbidError(f"{name}: a document of type {kind} holds no day-ahead prices or day-ahead forecasts")
     reading, parts, rows_left = Reading("ENTSO-E API document"), defaultdict(list), limits.ROWS
@@ -108,7 +117,7 @@ def read_document(name: str, root: Element) -> Reading:
             series.findtext("MktPSRType/psrType", "")
         )
         for period in series.iter("Period"):
-            points = _points(period, series.findtext("curveType") == "A03", rows_left)
+            points = period_values(series, period, "price.amount" if kind == "A44" else "quantity", rows_left)
             rows_left -= len(points)
             parts[part].append(points)
 
@@ -122,7 +131,8 @@ def read_document(name: str, root: Element) -> Reading:
     return reading
 
 
-def _points(period: Element, repeats_left_out: bool, most_rows: int) -> pd.DataFrame:
+def period_values(series: Element, period: Element, tag: str, most_rows: int) -> pd.DataFrame:
+    """The value and the minutes of each interval, by its start. A point without a value is a gap."""
     start, end = (
         pd.Timestamp(period.findtext(f"timeInterval/{edge}", "")).tz_convert("UTC") for edge in ("start", "end")
     )
@@ -130,13 +140,15 @@ def _points(period: Element, repeats_left_out: bool, most_rows: int) -> pd.DataF
     count = (end - start) // pd.Timedelta(minutes=minutes)
     if not 0 < count <= most_rows:
         raise ValueError(f"its periods are empty, or hold more values than the limit of {limits.ROWS:,}")
-    values = pd.Series(np.nan, range(1, count + 1))
-    given = {
-        int(point.findtext("position", "")): float(point.findtext("price.amount") or point.findtext("quantity", ""))
-        for point in period.iter("Point")
-    }
-    values.loc[list(given)] = list(given.values())
-    columns = {"value": (values.ffill() if repeats_left_out else values).to_numpy(), "minutes": minutes}
+    given = {int(point.findtext("position", "")): float(point.findtext(tag, "nan")) for point in period.iter("Point")}
+    if not all(1 <= position <= count for position in given):
+        raise ValueError("a point lies outside its period")
+    if given and period.find(f"Point/{tag}") is None and any(len(point) > 1 for point in period.iter("Point")):
+        raise KeyError(tag)
+    repeats_left_out = series.findtext("curveType") == "A03"
+    values = pd.Series(given, dtype=float).sort_index()
+    values = values.reindex(range(1, count + 1), method="ffill" if repeats_left_out else None)
+    columns = {"value": values.to_numpy(), "minutes": minutes}
     return pd.DataFrame(columns, pd.date_range(start, periods=count, freq=f"{minutes}min"))
 
 

@@ -39,7 +39,8 @@ def read(sheet: Sheet) -> Reading:
             "netztransparenz.de's activated aFRR"
         )
     column = sheet.column(r"germany_marginal_capacity_price_.*", "GERMANY_MARGINAL_CAPACITY_PRICE")
-    return _capacity_prices(sheet, column, Reading("regelleistung.net capacity results"))
+    reading = Reading("regelleistung.net capacity results")
+    return _capacity_prices(_blocks(sheet, reading), column, reading)
 
 
 def energy_prices(orders: Sequence[MeritOrder], activated: pd.DataFrame) -> pd.DataFrame:
@@ -60,6 +61,7 @@ def _bid_list(sheet: Sheet) -> Reading:
     sheet = sheet.where(awarded if country is None else awarded & (sheet.text(country).str.upper() == "DE").to_numpy())
     capacity_column = sheet.find(r"capacity_price_.*")
     if capacity_column is not None:
+        sheet = _blocks(sheet, reading)
         _capacity_prices(sheet, capacity_column, reading)
     # A capacity list of the energy market's years may still have the column, but empty.
     if (capacity_column is None or sheet.find(_BID_ENERGY_PRICE) is not None) and len(sheet.cells):
@@ -67,20 +69,32 @@ def _bid_list(sheet: Sheet) -> Reading:
     return reading
 
 
+def _blocks(sheet: Sheet, reading: Reading) -> Sheet:
+    """The rows of the four-hour blocks. Beside them may stand quarter-hour capacity products, under any name."""
+    column = sheet.column("product", "PRODUCT")
+    names = sheet.text(column)
+    is_block = names.str.upper().isin(PRODUCTS_BY_NAME).to_numpy()
+    if not is_block.any():
+        sheet.refuse(~is_block, column, "is not an aFRR block such as POS_00_04, and no other row is")
+    elif not is_block.all():
+        others = names[~is_block].unique()
+        reading.notes.append(
+            f"Products other than the four-hour blocks were left out: {len(others)}, such as {others[0]!r:.40}"
+        )
+    return sheet.where(is_block)
+
+
 def _capacity_prices(sheet: Sheet, column: int, reading: Reading) -> Reading:
     unit = sheet.keys[column].rpartition("price_")[2]
     if unit not in ("[eur/mw]", "[(eur/mw)/h]"):
         raise FlexbidError(f"{sheet.name}, column {sheet.header[column]}: the unit is neither EUR/MW nor (EUR/MW)/h")
     products = _products(sheet)
-    is_block = (products["minutes"] > 15).to_numpy()
-    if not is_block.all():
-        reading.notes.append("Quarter-hour capacity products were left out")
     prices = numbers(sheet, column) / (products["minutes"].to_numpy() / 60 if unit == "[eur/mw]" else 1)
     # A product stands more than once in a bid list, and after a second auction: the dearest award is marginal.
     order = pd.Series(np.nan_to_num(prices, nan=-np.inf)).sort_values(ascending=False).index
     dearest = ~products.loc[order].duplicated().sort_index().to_numpy()
     for direction in DIRECTIONS:
-        values = np.where(is_block & dearest & (products["direction"] == direction), prices, np.nan)
+        values = np.where(dearest & (products["direction"] == direction), prices, np.nan)
         starts, minutes = pd.DatetimeIndex(products["start"]), products["minutes"].to_numpy()
         reading.series.append(from_column(sheet, column, CAPACITY[direction], starts, values, minutes))
     return reading

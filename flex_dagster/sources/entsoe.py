@@ -1,18 +1,24 @@
-"""ENTSO-E's transparency platform, through entsoe-py: day-ahead prices and the TSOs' forecasts."""
+"""ENTSO-E's transparency platform, through entsoe-py: day-ahead prices, the TSOs' forecasts and aFRR prices."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import pandas as pd
 import requests
 
+from flex_dagster.formats import entsoe_balancing
 from flex_dagster.home.site_file import SourceName
-from flex_dagster.sources.source import Source, Topic
+from flex_dagster.sources.source import File, Source, Topic, span_name
 from flex_dagster.sources.web import SourceError, Web, refusal
 from flex_dagster.system.secrets import ENTSOE_KEY
+from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, berlin_time
+from flex_models.market.rules import market_rules
+
+if TYPE_CHECKING:
+    from entsoe import EntsoeRawClient
 
 _PAGE = 100  # documents
 _MOST_PAGES = 49
@@ -37,27 +43,61 @@ class Entsoe(Source):
     real_url: ClassVar[str] = os.environ.get("ENTSOE_ENDPOINT_URL") or "https://web-api.tp.entsoe.eu/api"
     needs_variables: ClassVar[tuple[str, ...]] = (ENTSOE_KEY,)
 
-    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[pd.DataFrame]:
-        from entsoe import EntsoeRawClient, exceptions
+    def files(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[File]:
+        from entsoe import EntsoeRawClient
 
         # The raw client, because the pandas one would merge EXAA's prices into the auction's if a reply held both.
         client = EntsoeRawClient(api_key="***", session=cast(requests.Session, _Route(web, self.url)), retry_count=1)
         span = {"start": pd.Timestamp(berlin_time(first)), "end": pd.Timestamp(berlin_time(last + DAY))}
-        try:
-            if topic == "load forecast":
-                yield from self.read(client.query_load_forecast("DE_LU", **span).encode()).series
-            elif topic == "wind and solar forecasts":
-                yield from self.read(client.query_wind_and_solar_forecast("DE_LU", **span).encode()).series
-            else:
-                for offset in range(0, _PAGE * _MOST_PAGES, _PAGE):
-                    page = client.query_day_ahead_prices("DE_LU", **span, offset=offset, sequence=1)
-                    if "<TimeSeries" not in page:
-                        self.read(page.encode())  # raises, unless it says that there is no more
-                        return
-                    yield from self.read(page.encode()).series
-        except exceptions.NoMatchingDataError:
-            return
-        except requests.HTTPError as error:  # its text holds the key
-            raise refusal(getattr(error.response, "status_code", 0)) from None
-        except (exceptions.PaginationError, exceptions.InvalidBusinessParameterError) as error:
-            raise SourceError(f"it refused the query ({type(error).__name__})") from None
+        downloads = {
+            "day-ahead prices": lambda: self._day_ahead_prices(client, span),
+            "load forecast": lambda: self.read(_ask(client.query_load_forecast, "DE_LU", **span)).series,
+            "wind and solar forecasts": lambda: (
+                self.read(_ask(client.query_wind_and_solar_forecast, "DE_LU", **span)).series
+            ),
+            "aFRR energy prices": lambda: _energy_prices(client, span),
+        }
+        if topic != "aFRR energy prices" or market_rules(last).energy_payment == "as_cleared":  # it began with PICASSO
+            yield File(span_name(first, last), downloads[topic])
+
+    def _day_ahead_prices(self, client: "EntsoeRawClient", span: dict[str, Any]) -> Iterator[pd.DataFrame]:
+        for offset in range(0, _PAGE * _MOST_PAGES, _PAGE):
+            page = _ask(client.query_day_ahead_prices, "DE_LU", **span, offset=offset, sequence=1)
+            yield from self.read(page).series
+            if b"<TimeSeries" not in page:
+                return
+
+
+def _energy_prices(client: "EntsoeRawClient", span: dict[str, Any]) -> list[pd.DataFrame]:
+    for area in entsoe_balancing.PRICE_AREAS:
+        reply = _ask(client.query_activated_balancing_energy_prices, area, **span, business_type=entsoe_balancing.AFRR)
+        if len(prices := entsoe_balancing.activation_prices("its reply", reply)):
+            break
+    else:
+        return []
+    surpluses = {
+        name: entsoe_balancing.surplus("its reply", _ask(client.query_imbalance_volumes, area, **span))
+        for area, name in entsoe_balancing.CONTROL_AREAS.items()
+    }
+    if silent := [name for name, values in surpluses.items() if values.empty]:
+        raise FlexbidError(f"it has no imbalance volumes of {', '.join(silent)}, which give the direction of a request")
+    return entsoe_balancing.energy_prices(prices, list(surpluses.values()))
+
+
+def _ask(query: Callable[..., str | bytes], area: str, **parameters: Any) -> bytes:
+    """The reply, or nothing if there is no matching data."""
+    from entsoe import exceptions
+
+    try:
+        reply = query(area, **parameters)
+    except exceptions.NoMatchingDataError:
+        return b""
+    except requests.HTTPError as error:  # its text holds the key
+        raise refusal(getattr(error.response, "status_code", 0)) from None
+    except (
+        exceptions.PaginationError,
+        exceptions.InvalidBusinessParameterError,
+        exceptions.InvalidPSRTypeError,
+    ) as error:
+        raise SourceError(f"it refused the query ({type(error).__name__})") from None
+    return reply.encode() if isinstance(reply, str) else reply

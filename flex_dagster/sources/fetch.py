@@ -1,4 +1,4 @@
-"""Download what the store lacks. A source that fails hands over to the next."""
+"""Download what the store lacks. The days that a source does not serve are asked of the next."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,15 +8,13 @@ from datetime import date
 import pandas as pd
 
 from flex_dagster import clock
-from flex_dagster.formats.recognise import expected_shape, require_sound
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
+from flex_dagster.sources.client import Client
 from flex_dagster.sources.source import Source
 from flex_dagster.sources.topics import Need, needs_of
-from flex_dagster.sources.web import UnreachableError, Web
+from flex_dagster.sources.web import Web
 from flex_dagster.store import observations
-from flex_dagster.system.secrets import redacted
-from flex_models.errors import FlexbidError
 from flex_models.market.calendar import BERLIN, DAY, berlin_time, days_between
 from flex_models.market.rules import FIRST_DAY
 from flex_models.market.series import DAY_AHEAD, INTRADAY, SERIES
@@ -30,6 +28,7 @@ class Outcome:
     """Of one topic."""
 
     topic: str
+    optional: bool = False  # bids can be made without it
     served: dict[str, int] = field(default_factory=dict)  # days, by source
     failures: list[str] = field(default_factory=list)
     missing: list[date] = field(default_factory=list)  # though they should be out
@@ -45,11 +44,8 @@ class Fetch:
     ) -> None:
         self._home, self._site, self._now = home, site, clock.now()
         self._sources = {key: s for key, s in sources.items() if s.has_keys and key not in site.sources.disabled}
-        settings, deadline = site.sources, time.monotonic() + seconds
-        self._webs = {
-            key: Web(settings.timeout_s, settings.attempts, s.pause_s, deadline) for key, s in sources.items()
-        }
-        self._down: dict[str, str] = {}
+        self._deadline = time.monotonic() + seconds
+        self._clients: dict[type[Source], Client] = {}
 
     def run(
         self, first: date, last: date, in_full: bool = False, progress: Progress = lambda *_: None
@@ -66,61 +62,48 @@ class Fetch:
         days = self._published(need, days_between(first, last), early=True)
         revised_since = self._now.date() - DAY * (need.revised_days + 1) if need.revised_days else date.max
         wanted = sorted({*self._missing(need, days), *(day for day in days if day >= revised_since)})
-        outcome, total, done = Outcome(need.topic), len(wanted), 0
-        for source in self._in_order(need):
-            for step in _steps(wanted, need.days_per_step):
-                if not self._step(source, need, step, outcome):
+        outcome, total, done = Outcome(need.topic, need.optional), len(wanted), 0
+        for client in self._in_order(need):
+            if not wanted:
+                break
+            for step in _steps(wanted, need, client.source):
+                if len(rows := _download(client, need, step, outcome)):
+                    with self._home.database.writing() as connection:
+                        observations.add(connection, rows, client.source.title, clock.now(), "download")
+                if client.down:
                     break
                 done = min(done + len(step), total)
                 progress(need.topic, done, total)
+            outcome.failures += client.failures(need.topic)
             wanted = self._missing(need, wanted)
-            if INTRADAY in need.series and not set(days[-_INDEX_LAG_DAYS:]) <= set(wanted):
-                break
-        outcome.missing = self._published(need, wanted, early=False)
+            if INTRADAY in need.series:
+                wanted = _for_other_index(wanted, days, bool(outcome.failures))
+        outcome.missing = self._published(need, self._missing(need, days), early=False)
         return outcome
 
     def probe(self, day: date) -> Iterator[Outcome]:
         """Ask for one day of each topic, and store nothing."""
         for need in needs_of(self._site):
-            outcome = Outcome(need.topic)
-            for source in self._in_order(need):
+            outcome = Outcome(need.topic, need.optional)
+            for client in self._in_order(need):
                 if not outcome.served:
-                    self._download(source, need, [day], outcome)
+                    _download(client, need, [day], outcome)
+                    outcome.failures += client.failures(need.topic)
             yield outcome
 
-    def _step(self, source: Source, need: Need, days: Sequence[date], outcome: Outcome) -> bool:
-        """Download and store a run of days. False if the source failed; what came before that is kept."""
-        failures = len(outcome.failures)
-        if len(rows := self._download(source, need, days, outcome)):
-            with self._home.database.writing() as connection:
-                observations.add(connection, rows, source.title, clock.now(), "download")
-        return len(outcome.failures) == failures
-
-    def _download(self, source: Source, need: Need, days: Sequence[date], outcome: Outcome) -> pd.DataFrame:
-        tables, cause = [], self._down.get(source.key)
-        try:
-            with expected_shape("its reply"):
-                for table in () if cause else source.download(self._webs[source.key], need.topic, days[0], days[-1]):
-                    require_sound("its reply", table)
-                    tables += [table] if len(table) else []
-        except FlexbidError as error:
-            cause = redacted(str(error))
-            if isinstance(error, UnreachableError):
-                self._down[source.key] = cause
-        if cause:
-            outcome.failures.append(f"{source.title} failed: {cause}")
-        rows = _usable(pd.concat(tables), need, days) if tables else pd.DataFrame()
-        if len(rows):
-            served = rows["start"].dt.tz_convert(BERLIN).dt.date.nunique()
-            outcome.served[source.title] = outcome.served.get(source.title, 0) + served
-        return rows
-
-    def _in_order(self, need: Need) -> list[Source]:
-        sources = [self._sources[key] for key in need.sources if key in self._sources]
+    def _in_order(self, need: Need) -> list[Client]:
+        clients = [self._client(self._sources[key].serving(need.topic)) for key in need.sources if key in self._sources]
         stays_with_id_aep = (
             INTRADAY in need.series and observations.newest_origin(self._home.database, INTRADAY) == "ID-AEP"
         )
-        return sources[::-1] if stays_with_id_aep else sources
+        return clients[::-1] if stays_with_id_aep else clients
+
+    def _client(self, source: Source) -> Client:
+        if type(source) not in self._clients:
+            settings = self._site.sources
+            web = Web(settings.timeout_s, settings.attempts, source.pause_s, self._deadline)
+            self._clients[type(source)] = Client(source, web)
+        return self._clients[type(source)]
 
     def _published(self, need: Need, days: Sequence[date], early: bool) -> list[date]:
         times = SERIES[need.series[0]].known_at(pd.DatetimeIndex([berlin_time(day) for day in days], tz="UTC"))
@@ -133,22 +116,40 @@ class Fetch:
         return [day for day in days if any(share.get(day, 0) < need.complete_share for share in shares)]
 
 
-def _steps(days: Sequence[date], most: int) -> Iterator[list[date]]:
-    """Runs of neighbouring days, newest first: those matter most if the fetch is cut short."""
+def _steps(days: Sequence[date], need: Need, source: Source) -> Iterator[list[date]]:
+    """The days that are asked for together, newest first: those matter most if the fetch is cut short."""
     step: list[date] = []
     for day in reversed(days):
-        if step and (step[0] - day != DAY or len(step) == most):
+        has_gap = step and step[0] - day != DAY and not source.days_at_once
+        if has_gap or (step and (step[-1] - day).days >= (source.days_at_once or need.days_per_step)):
             yield step
             step = []
         step.insert(0, day)
     yield from filter(None, [step])
 
 
+def _for_other_index(missing: list[date], published: Sequence[date], has_failed: bool) -> list[date]:
+    """The missing days that are worth mixing two intraday indices: all if ours has stopped, else those of bad files."""
+    newest = set(published[-_INDEX_LAG_DAYS:])
+    return missing if newest <= set(missing) else [day for day in missing if has_failed and day not in newest]
+
+
+def _download(client: Client, need: Need, days: Sequence[date], outcome: Outcome) -> pd.DataFrame:
+    tables = client.download(need.topic, days[0], days[-1])
+    rows = _usable(pd.concat(tables, ignore_index=True), need, days) if tables else pd.DataFrame()
+    if len(rows):
+        title = client.source.title
+        outcome.served[title] = outcome.served.get(title, 0) + _delivery_days(rows).nunique()
+    return rows
+
+
 def _usable(rows: pd.DataFrame, need: Need, days: Sequence[date]) -> pd.DataFrame:
-    in_days = (rows["start"] >= berlin_time(days[0])) & (rows["start"] < berlin_time(days[-1] + DAY))
-    rows = rows[in_days & rows["series"].isin(need.series)].drop_duplicates(["series", "start"], keep="last")
+    rows = rows[_delivery_days(rows).isin(days) & rows["series"].isin(need.series)]
+    rows = rows.drop_duplicates(["series", "start"], keep="last")
     if DAY_AHEAD in need.series:  # prices that are not out yet have come back as zeros
-        rows = rows[
-            (rows["value"] != 0).groupby(rows["start"].dt.tz_convert(BERLIN).dt.date.to_numpy()).transform("any")
-        ]
-    return rows.reset_index(drop=True)
+        rows = rows[(rows["value"] != 0).groupby(_delivery_days(rows)).transform("any")]
+    return rows.sort_values(["series", "start"], ignore_index=True)
+
+
+def _delivery_days(rows: pd.DataFrame) -> pd.Series:
+    return rows["start"].dt.tz_convert(BERLIN).dt.date

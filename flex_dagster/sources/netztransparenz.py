@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from typing import ClassVar
 
 import dagster as dg
@@ -12,7 +13,7 @@ from flex_dagster.files.reading import Reading
 from flex_dagster.formats.regelleistung import energy_prices
 from flex_dagster.home.site_file import SourceName
 from flex_dagster.sources.regelleistung import Regelleistung
-from flex_dagster.sources.source import Source, Topic
+from flex_dagster.sources.source import File, Source, Topic, span_name
 from flex_dagster.sources.web import Web, checked
 from flex_dagster.system.secrets import NETZTRANSPARENZ_ID, NETZTRANSPARENZ_SECRET
 from flex_models.market.calendar import DAY, berlin_time, days_between
@@ -31,13 +32,16 @@ class Netztransparenz(Source):
     pause_s: ClassVar[float] = 0.6  # over two requests a second, it blocks the address for two hours
     needs_variables: ClassVar[tuple[str, ...]] = (NETZTRANSPARENZ_ID, NETZTRANSPARENZ_SECRET)
 
-    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[pd.DataFrame]:
+    def files(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[File]:
         if topic == "intraday prices":
-            yield from self._data(web, "IdAep", first, last).series
+            yield File(span_name(first, last), lambda: self._data(web, "IdAep", first, last).series)
             return
         activated = self._data(web, "NrvSaldo/AktivierteSRL/Betrieblich", first, last).observations
-        for day in days_between(first, last) if len(activated) else []:
-            yield energy_prices(self.bid_lists.merit_orders(web, day), activated)
+        for day in reversed(days_between(first, last)) if len(activated) else []:
+            yield File(str(day), partial(self._energy_prices, web, day, activated))
+
+    def _energy_prices(self, web: Web, day: date, activated: pd.DataFrame) -> list[pd.DataFrame]:
+        return [energy_prices(self.bid_lists.merit_orders(web, day), activated)]
 
     def _data(self, web: Web, path: str, first: date, last: date) -> Reading:
         span = "/".join(f"{berlin_time(day):%Y-%m-%dT%H:%M:%S}" for day in (first, last + DAY))

@@ -1,9 +1,9 @@
 """What every data service has in common."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import dagster as dg
 import pandas as pd
@@ -27,6 +27,17 @@ Topic = Literal[
 ]
 
 
+class File(NamedTuple):
+    """What a service hands out in one piece. If it cannot be read, the others still are."""
+
+    name: str  # its day, week or days
+    download: Callable[[], Iterable[pd.DataFrame]]
+
+
+def span_name(first: date, last: date) -> str:
+    return str(first) if first == last else f"{first} to {last}"
+
+
 class Source(dg.ConfigurableResource):
     base_url: str = Field(default="", description="By default FLEXBID_<NAME>_URL, else the real service.")
 
@@ -34,6 +45,7 @@ class Source(dg.ConfigurableResource):
     title: ClassVar[str]
     real_url: ClassVar[str]
     pause_s: ClassVar[float] = 0.2  # between requests, where the service states no limit of its own
+    days_at_once: ClassVar[int] = 0  # where requests are scarce, one spans up to this many days, stored or not
     needs_variables: ClassVar[tuple[str, ...]] = ()
 
     @property
@@ -44,8 +56,12 @@ class Source(dg.ConfigurableResource):
     def has_keys(self) -> bool:
         return all(os.environ.get(variable) for variable in self.needs_variables)
 
-    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterable[pd.DataFrame]:
-        """Observations for these delivery days; more, fewer or none will do. Raises if the service fails."""
+    def serving(self, topic: Topic) -> "Source":
+        """The publisher's service for a topic. Each has its own pace, and is up or down by itself."""
+        return self
+
+    def files(self, web: Web, topic: Topic, first: date, last: date) -> Iterable[File]:
+        """The files with these delivery days, newest first. They may hold more days, fewer or none."""
         raise NotImplementedError
 
     def read(self, content: bytes | None) -> Reading:

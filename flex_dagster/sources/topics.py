@@ -1,6 +1,6 @@
 """What is fetched, and from whom, in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from flex_dagster.home.site_file import SiteFile, SourceName
@@ -26,24 +26,28 @@ class Need:
     complete_share: float = 1.0  # of a day's quarter hours
     revised_days: int = 0  # the newest days are read again
     most_history_days: int = 3650  # unless a range is asked for
+    optional: bool = False  # bids can be made without it
 
 
 NEEDS = (
-    Need("day-ahead prices", (DAY_AHEAD,), ("entsoe", "smard"), early=timedelta(minutes=30)),
+    Need("day-ahead prices", (DAY_AHEAD,), ("entsoe", "smard", "energy_charts"), early=timedelta(minutes=30)),
     Need("aFRR capacity prices", tuple(CAPACITY.values()), ("regelleistung",), 7, early=timedelta(minutes=30)),
     Need("load forecast", (LOAD,), ("entsoe", "smard"), early=timedelta(hours=10)),
     Need("wind and solar forecasts", (WIND, SOLAR), ("entsoe", "smard"), early=timedelta(hours=18)),
     Need("gas prices", (GAS,), ("trading_hub",), 366, revised_days=7),
     Need("intraday prices", (INTRADAY,), ("energy_charts", "netztransparenz"), complete_share=0.75),
-    Need("weather", tuple(WEATHER.values()), ("open_meteo",), 14, timedelta(hours=6), most_history_days=90),
-    # Last, as its files are large and bids can be made without it.
+    Need(
+        "weather", tuple(WEATHER.values()), ("open_meteo",), 14, timedelta(hours=6), most_history_days=90, optional=True
+    ),
+    # Last, as its files are large.
     Need(
         "aFRR energy prices",
         tuple(ENERGY.values()),
-        ("transnetbw", "netztransparenz"),
+        ("transnetbw", "entsoe", "netztransparenz"),
         4,
         complete_share=0.75,
         most_history_days=56,
+        optional=True,
     ),
 )
 
@@ -55,7 +59,10 @@ def needs_of(site: SiteFile) -> list[Need]:
         "aFRR capacity prices": "balancing" not in site.bidding.markets,
         "aFRR energy prices": "balancing" not in site.bidding.markets,
     }
-    return [need for need in NEEDS if not unwanted.get(need.topic)]
+    needs = [need for need in NEEDS if not unwanted.get(need.topic)]
+    if "intraday" in site.bidding.markets:
+        return needs
+    return [replace(need, optional=True) if INTRADAY in need.series else need for need in needs]
 
 
 def default_sources() -> dict[str, Source]:

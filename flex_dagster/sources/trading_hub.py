@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from typing import ClassVar
 
-import pandas as pd
-
 from flex_dagster.home.site_file import SourceName
-from flex_dagster.sources.source import Source, Topic
+from flex_dagster.sources.source import File, Source, Topic, span_name
 from flex_dagster.sources.web import Web
 
 
@@ -18,6 +16,7 @@ class TradingHub(Source):
     title: ClassVar[str] = "Trading Hub Europe"
     real_url: ClassVar[str] = "https://api.tradinghub.eu"
 
-    def download(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[pd.DataFrame]:
+    def files(self, web: Web, topic: Topic, first: date, last: date) -> Iterator[File]:
         url = f"{self.url}/api/dataexport/xmlexport/PricesEnergyImbalance"
-        yield from self.read(web.get(url, params={"startDate": str(first), "endDate": str(last)})).series
+        query = {"startDate": str(first), "endDate": str(last)}
+        yield File(span_name(first, last), lambda: self.read(web.get(url, params=query)).series)

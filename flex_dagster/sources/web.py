@@ -1,5 +1,6 @@
 """Requests to one service: each with a timeout, a size limit, bounded retries and the service's pace."""
 
+import ssl
 import time
 from datetime import UTC
 from email.utils import parsedate_to_datetime
@@ -15,6 +16,7 @@ from flex_dagster.files import limits
 from flex_models.errors import FlexbidError
 
 _LONGEST_WAIT_S = 120  # a service that asks for more is treated as down
+_WAIT_SHARE = 0.25  # of the time left before a gate: the other services need theirs
 _REPLY_TIMEOUTS = 4  # a whole reply may take this many times the timeout
 
 
@@ -22,12 +24,20 @@ class SourceError(FlexbidError):
     """Its message never holds a URL, which may hold a key."""
 
 
-class UnreachableError(SourceError):
-    """Worth another try, and no other request to this service will fare better."""
+class ClosedError(SourceError):
+    """No other request to this service will fare better."""
+
+
+class PassingError(SourceError):
+    """Worth another try."""
 
     def __init__(self, cause: str, retry_after_s: float = 0.0) -> None:
         super().__init__(cause)
         self.retry_after_s = retry_after_s
+
+
+class UnreachableError(PassingError, ClosedError):
+    """Worth another try, and if none succeeds the service is down."""
 
 
 class Web:
@@ -45,21 +55,27 @@ class Web:
 
     def request(self, method: str, url: str, **options: Any) -> requests.Response:
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(UnreachableError),
+            retry=tenacity.retry_if_exception_type(PassingError),
             wait=_wait_s,
-            stop=lambda state: state.attempt_number >= self._attempts or self._too_long(_wait_s(state)),
+            stop=lambda state: (
+                state.attempt_number >= self._attempts or self._too_long(max(_wait_s(state), self._until_turn_s()))
+            ),
             reraise=True,
         )
         return retrying(self._once, method, url, **options)
 
     def _too_long(self, wait_s: float) -> bool:
-        return wait_s > _LONGEST_WAIT_S or time.monotonic() + wait_s > self._deadline
+        return wait_s > min(_LONGEST_WAIT_S, _WAIT_SHARE * (self._deadline - time.monotonic()))
+
+    def _until_turn_s(self) -> float:
+        return max(self._next_request - time.monotonic(), 0)
 
     def _once(self, method: str, url: str, **options: Any) -> requests.Response:
-        time.sleep(max(self._next_request - time.monotonic(), 0))
+        if not (too_late := self._too_long(wait_s := self._until_turn_s())):
+            time.sleep(wait_s)
         started = time.monotonic()
-        if started >= self._deadline:
-            raise SourceError("no time was left before the gate")
+        if too_late or started >= self._deadline:
+            raise ClosedError("no time was left before the gate")
         self._next_request = started + self._pause_s
         timeout_s = min(self._timeout_s, self._deadline - started)
         try:
@@ -67,13 +83,26 @@ class Web:
                 _load(response, until=min(started + _REPLY_TIMEOUTS * timeout_s, self._deadline))
         except (requests.Timeout, urllib3.exceptions.TimeoutError):
             raise UnreachableError(f"no answer within {timeout_s:.3g} s") from None
-        except requests.exceptions.SSLError:
-            raise SourceError("its certificate is not trusted; REQUESTS_CA_BUNDLE can name a bundle") from None
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
+            if cause := _certificate_fault(error):
+                raise ClosedError(
+                    f"its certificate is not trusted ({cause}); REQUESTS_CA_BUNDLE can name a bundle"
+                ) from None
             raise UnreachableError(f"no connection ({type(error).__name__})") from None
-        if response.status_code == 429 or response.status_code >= 500:
-            raise UnreachableError(f"status {response.status_code}", _retry_after_s(response))
+        except OSError as error:  # such as a certificate bundle that does not exist
+            raise ClosedError(str(error)) from None
+        if response.status_code == 429:
+            raise UnreachableError("status 429", _retry_after_s(response))
+        if response.status_code >= 500:
+            raise PassingError(f"status {response.status_code}", _retry_after_s(response))
         return response
+
+
+def _certificate_fault(error: BaseException | None) -> str | None:
+    """Why the certificate did not verify, if that is the cause: `requests` raises the same for a cut handshake."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error.verify_message.rstrip(".") if error else None
 
 
 def checked(response: requests.Response) -> requests.Response:

@@ -91,7 +91,7 @@ class DayInputs:
         checks.require_plausible(known)
         checks.require_history(known, prices)
         return (
-            Provenance(warnings=(*checks.synthetic_warnings(known), *checks.stale_warnings(known, prices)))
+            Provenance(warnings=(*checks.synthetic_warnings(known), *checks.late_warnings(known, prices)))
             + checks.fundamentals_provenance(known, self.fundamentals)
             + self.demand_provenance
             + self.fuel.provenance

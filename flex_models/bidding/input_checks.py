@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
 from flex_models.forecast.fundamentals import FROM_HISTORY, FROM_WEATHER, STAND_IN, Fundamentals
 from flex_models.forecast.site_series import STALE_AFTER_DAYS, USELESS_AFTER_DAYS
+from flex_models.market.calendar import berlin_time
 from flex_models.market.history import HISTORY_DAYS, KnownSeries
 from flex_models.market.series import DAY_AHEAD, ENERGY, FUNDAMENTALS, INTRADAY, SERIES
 
@@ -61,13 +63,29 @@ def stale_warnings(known: KnownSeries, names: Iterable[str]) -> tuple[str, ...]:
     )
 
 
+def late_warnings(known: KnownSeries, names: Iterable[str]) -> tuple[str, ...]:
+    """Of each series that is stale, or lacks the newest day that should be published by now."""
+    return tuple(text for name in names for text in stale_warnings(known, [name]) or _newest_day_warnings(known, name))
+
+
+def _newest_day_warnings(known: KnownSeries, name: str) -> tuple[str, ...]:
+    if known.as_of is None:
+        return ()
+    days = known.grid.days[-1 - STALE_AFTER_DAYS :]
+    midnights = pd.DatetimeIndex([berlin_time(day) for day in days], tz="UTC")
+    due = np.flatnonzero(SERIES[name].known_at(midnights) <= known.as_of)
+    if not len(due) or np.isnan(known.by_day(name)[due[-1] - len(days)]).mean() <= 0.5:
+        return ()
+    return (f"{name} is missing for {days[due[-1]]}, which should be published by now: fetch or import it",)
+
+
 def synthetic_warnings(known: KnownSeries) -> tuple[str, ...]:
     return ("The market data is synthetic",) * any(SYNTHETIC in origins for origins in known.origins.values())
 
 
 def energy_history_warnings(known: KnownSeries) -> tuple[str, ...]:
     if has_energy_history(known):
-        return stale_warnings(known, ENERGY.values())
+        return late_warnings(known, ENERGY.values())
     return (
         "There is no recent history of aFRR energy prices: energy is bid at the cost of being requested, "
         "and no revenue from it is counted",
