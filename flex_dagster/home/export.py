@@ -8,5 +8,6 @@ from flex_models.schema import Model
 
 
 class Export(Model):
-    control_area: Literal["50Hertz", "Amprion", "TenneT", "TransnetBW"] = "Amprion"
+    control_area: Literal["50Hertz", "Amprion", "TenneT", "TransnetBW"] | None = None
     portfolio: str = Field(default="", max_length=200)
+    csv_format: Literal["standard", "german"] = "standard"

@@ -1,208 +1,175 @@
 """The files that a gate's bids are sent with."""
 
 import json
+import math
 from collections.abc import Sequence
-from datetime import date, datetime
-from typing import Any
+from dataclasses import dataclass, field
 
 from flex_dagster.home.site_file import SiteFile
-from flex_dagster.reports.market_formats import (
-    market_capacity_price,
-    nord_pool_order,
-    payment_direction,
-    regelleistung_bid,
-)
-from flex_dagster.reports.spreadsheets import Rows, as_csv, as_workbook
+from flex_dagster.reports import bid_tables as tables
+from flex_dagster.reports.bid_notes import banner, notes, run_label
+from flex_dagster.reports.market_formats import BIDS_PER_BATCH, nord_pool_order, regelleistung_bid
+from flex_dagster.reports.postings import Posting, open_energy_bids, postable, posting
+from flex_dagster.reports.spreadsheets import Line, Sheet, as_csv, as_german_csv, as_workbook
 from flex_dagster.store.results import Stored
 from flex_models.bidding.bids import Orders, Plan, Tender
-from flex_models.evaluation.ledger import LedgerRow, Settlement, flat_row
-from flex_models.market.calendar import BERLIN, time_label
-from flex_models.market.rules import Rules
+from flex_models.market.calendar import PRODUCTS_BY_NAME
+from flex_models.settings import MAX_BALANCING_MW
 
 MAIN_FILES = {"balancing": "tender.xlsx", "day-ahead": "day-ahead.xlsx", "intraday": "intraday.xlsx"}
-_ENERGY_COLUMNS = ("energy_price_eur_per_mwh", "payment_direction")
 
-
-_FILE_NAMES = {
-    "balancing": "tender.csv tender.xlsx tender-notes.txt regelleistung-capacity.json",
-    "day-ahead": "day-ahead.csv day-ahead-curves.csv day-ahead.xlsx day-ahead-notes.txt nord-pool.json",
-    "intraday": "intraday.csv hedge.csv energy-bids.csv schedule.csv starts-and-stops.csv stores.csv intraday.xlsx "
-    "intraday-notes.txt regelleistung-energy.json",
-    "settlement": "ledger.csv ledger.xlsx ledger-notes.txt",
+_CAPACITY, _ENERGY, _NORD_POOL = "regelleistung-capacity", "regelleistung-energy", "nord-pool.json"
+_PRICE_CHANGES = f"{_ENERGY}-price-changes"
+_MOST_BIDS = {_CAPACITY: len(PRODUCTS_BY_NAME) * MAX_BALANCING_MW, _ENERGY: 2 * 100}  # the longest day has 100 products
+_TABLES = {  # the first names the workbook and the notes
+    "balancing": ("tender", f"{_CAPACITY}-changes"),
+    "day-ahead": ("day-ahead", "day-ahead-curves", "day-ahead-matrix"),
+    "intraday": (
+        *("intraday", "hedge", "energy-bids", "schedule", "starts-and-stops", "stores"),
+        *(f"{_ENERGY}-changes", _PRICE_CHANGES),
+    ),
+    "settlement": ("ledger",),
 }
+
+
+@dataclass
+class _Contents:
+    """What one gate's files hold."""
+
+    plain: list[Sheet]  # the workbook's sheets for programs, in their released order
+    shown: list[Sheet]  # for people, with what is to be sent first. Each that has rows is a CSV file too
+    documents: dict[str, object] = field(default_factory=dict)  # the JSON files
+    advice: list[Line] = field(default_factory=list)
 
 
 def file_names(gate: str) -> set[str]:
     """Every name that the gate may write."""
-    return set(_FILE_NAMES[gate].split())
+    main = _TABLES[gate][0]
+    documents = {"balancing": _batch_names(_CAPACITY), "day-ahead": [_NORD_POOL], "intraday": _batch_names(_ENERGY)}
+    return {f"{main}.xlsx", f"{main}-notes.txt", *(f"{name}.csv" for name in _TABLES[gate]), *documents.get(gate, ())}
 
 
 def bid_files(
     stored: Stored, site: SiteFile, notices: Sequence[str] = (), earlier: Sequence[Stored] = ()
 ) -> dict[str, bytes | str]:
     """By file name. `notices` go to the top of the notes; `earlier` are the gate's live versions, oldest first."""
-    day, bids, rules = stored.day, stored.document, site.rules_on(stored.day)
-    label = f"flexbid {stored.mode}, version {stored.version}" + ", read its warnings" * bool(bids.warnings)
-    documents: dict[str, object] = {}
-    if isinstance(bids, Tender):
-        tables = {"tender": _tender(bids, day, rules)}
-        documents["regelleistung-capacity"] = [regelleistung_bid(bid, day, site) for bid in bids.bids]
-    elif isinstance(bids, Orders):
-        tables = {"day-ahead": _orders(bids), "day-ahead-curves": _curves(bids)}
-        documents["nord-pool"] = nord_pool_order(bids, day, site, label)
-    elif isinstance(bids, Settlement):
-        rows = [_ledger_row(row) for row in bids.ledger]
-        tables = {"ledger": [list(rows[0]), *(list(row.values()) for row in rows)]}
+    earlier = () if stored.mode == "replay" else earlier
+    if isinstance(stored.document, Tender):
+        contents = _of_tender(stored, site, earlier)
+    elif isinstance(stored.document, Orders):
+        contents = _of_orders(stored, site, earlier)
+    elif isinstance(stored.document, Plan):
+        contents = _of_plan(stored, site, earlier)
     else:
-        tables = {
-            "intraday": _triggers(bids),
-            "hedge": _hedges(bids),
-            "energy-bids": _energy_bids(bids),
-            "schedule": _schedule(bids),
-        }
-        if bids.start_state:
-            tables["starts-and-stops"] = _switches(bids)
-        if bids.start_levels:
-            tables["stores"] = _stores(bids)
-        if rules.energy_bidding == "own_market":
-            documents["regelleistung-energy"] = [regelleistung_bid(bid, day, site) for bid in bids.energy_bids]
-    about = [
-        *(("notice", notice) for notice in notices),
-        ("site", site.name),
-        ("delivery day", str(day)),
-        ("run", f"{label}; as of {time_label(stored.as_of)}"),
-        ("signs", "MW are net export: positive is a sale. Energy prices are paid in the direction beside them."),
-        *(("warning", warning) for warning in bids.warnings),
-    ]
-    main = next(iter(tables))
+        ledger = tables.ledger(stored.document)
+        contents = _Contents([ledger], [ledger])
+
+    main, lines = contents.plain[0].name, notes(stored, site, notices, contents.advice)
+    filled = [sheet for sheet in contents.shown if sheet.rows]
+    plain = {sheet.name: sheet.plain_rows for sheet in contents.plain}
+    write_csv = as_german_csv if site.export.csv_format == "german" else as_csv
     return {
-        f"{main}-notes.txt": "".join(f"{topic}: {text}\n" for topic, text in about),
-        **{f"{name}.csv": as_csv(rows) for name, rows in tables.items()},
-        f"{main}.xlsx": as_workbook({**tables, "notes": about}),
-        **{f"{name}.json": json.dumps(document, indent=2) for name, document in documents.items()},
+        f"{main}-notes.txt": "".join(f"{line.topic}: {line.text}\n" for line in lines),
+        **{f"{sheet.name}.csv": write_csv(sheet.plain_rows) for sheet in filled},
+        f"{main}.xlsx": as_workbook(
+            {**plain, "notes": [line[:2] for line in lines]}, filled or contents.shown[:1], banner(lines)
+        ),
+        **{name: json.dumps(document, indent=2) for name, document in contents.documents.items()},
     }
 
 
-def _local(moment: datetime) -> str:
-    return moment.astimezone(BERLIN).isoformat(timespec="minutes")
+def _of_tender(stored: Stored[Tender], site: SiteFile, earlier: Sequence[Stored]) -> _Contents:
+    rules = site.rules_on(stored.day)
+    bids, posted = tables.capacity_bids(stored.document, stored.day, rules), posting(stored, earlier, rules)
+    contents = _Contents([bids], [bids, tables.changes(f"{_CAPACITY}-changes", posted.changed, rules)])
+    contents.advice.append(_whole("tender.csv", "the whole tender", earlier) if bids.rows else _none("capacity bid"))
+    _add_posting(contents, _CAPACITY, posted, stored, site, earlier)
+    return contents
 
 
-def _tender(tender: Tender, day: date, rules: Rules) -> Rows:
-    unit = "eur_per_mw" if rules.capacity_price_unit == "per_block" else "eur_per_mw_h"
-    return [
-        ("day", "product", "mw", f"capacity_price_{unit}", *_ENERGY_COLUMNS),
-        *(
-            (
-                str(day),
-                b.product,
-                b.mw,
-                market_capacity_price(b, day, rules),
-                abs(b.energy_price),
-                payment_direction(b.energy_price),
-            )
-            for b in tender.bids
-        ),
-    ]
+def _of_orders(stored: Stored[Orders], site: SiteFile, earlier: Sequence[Stored]) -> _Contents:
+    orders, area, portfolio = stored.document, site.export.control_area, site.export.portfolio.strip()
+    positions, curves = tables.orders(orders), tables.curves(orders)
+    contents = _Contents([positions, curves], [curves, tables.matrix(orders), positions])
+    contents.advice.append(_whole("day-ahead-curves.csv or day-ahead-matrix.csv", "the whole order", earlier))
+    if area and portfolio:
+        contents.documents[_NORD_POOL] = nord_pool_order(orders, stored.day, area, portfolio, run_label(stored))
+        how = "Change the order that stands to this one; never add a second" if earlier else "Post it once"
+        contents.advice.append(Line("Nord Pool", f"{_NORD_POOL} is the whole order, for {area}. {how}"))
+    else:
+        unset = [key for key, value in (("control_area", area), ("portfolio", portfolio)) if not value]
+        contents.advice.append(_missing(_NORD_POOL, *unset))
+    return contents
 
 
-def _orders(orders: Orders) -> Rows:
-    columns = (
-        "minutes",
-        "price_forecast",
-        "day_ahead_mw",
-        "intraday_sell_mw",
-        "intraday_buy_mw",
-        "positive_mw",
-        "negative_mw",
+def _of_plan(stored: Stored[Plan], site: SiteFile, earlier: Sequence[Stored]) -> _Contents:
+    plan, rules = stored.document, site.rules_on(stored.day)
+    bids = open_energy_bids(stored, rules)
+    energy, triggers, hedges = tables.energy_bids(bids), tables.triggers(plan), tables.hedges(plan)
+    plant = [tables.schedule(plan), *(sheet for sheet in (tables.switches(plan), tables.stores(plan)) if sheet.rows)]
+    contents = _Contents([triggers, hedges, energy, *plant], [energy, triggers, hedges, *plant])
+    contents.advice.append(
+        _whole("energy-bids.csv", "every open energy bid, awarded MW included", earlier)
+        if bids
+        else _none("open energy bid")
     )
-    return [("start", *columns), *((_local(o.start), *(getattr(o, name) for name in columns)) for o in orders.periods)]
+    if rules.energy_bidding != "own_market":
+        return contents
+
+    posted, prices = posting(stored, earlier, rules), tables.price_changes(_PRICE_CHANGES, bids)
+    contents.shown[1:1] = [tables.changes(f"{_ENERGY}-changes", posted.changed), prices]
+    if prices.rows:
+        text = f"The TSO carries awarded MW over: never post them, but set their prices by {_PRICE_CHANGES}.csv"
+        contents.advice.append(Line("regelleistung.net", text))
+    _add_posting(contents, _ENERGY, posted, stored, site, earlier)
+    if small := sum(0 < bid.beyond_award_mw < rules.min_bid_mw for bid in bids):
+        text = f"In {small} products, the MW beyond the award are below the least bid of {rules.min_bid_mw} MW"
+        contents.advice.append(Line("regelleistung.net", f"{text}, and are not posted"))
+    return contents
 
 
-def _curves(orders: Orders) -> Rows:
-    return [
-        ("start", "minutes", "price_eur_per_mwh", "net_sale_mw"),
-        *((_local(order.start), order.minutes, *point) for order in orders.periods for point in order.curve),
-    ]
+def _add_posting(
+    contents: _Contents, stem: str, posted: Posting, stored: Stored, site: SiteFile, earlier: Sequence[Stored]
+) -> None:
+    """The new bids in batches, and the steps on the platform in their order."""
+    area, steps = site.export.control_area, []
+    if posted.changed:
+        steps.append(f"First apply {stem}-changes.csv to the bids that you have posted")
+    if posted.new and area:
+        bodies = [regelleistung_bid(offer, stored.day, area) for offer in posted.new]
+        batches = [bodies[first : first + BIDS_PER_BATCH] for first in range(0, len(bodies), BIDS_PER_BATCH)]
+        names = _batch_names(stem)[: len(batches)]
+        contents.documents |= zip(names, batches, strict=True)
+        if earlier and not postable(earlier):
+            steps.append("No earlier version had a file to post: withdraw any of their bids that you entered by hand")
+        steps.append(f"Post {' and '.join(names)} once: {_bids(len(bodies), 'new')}, for {area}")
+    if posted.unchanged or posted.changed:
+        steps.append(
+            f"What was offered before is not posted again ({_bids(posted.unchanged, 'unchanged')}): if you have sent "
+            f"no version yet, begin with the files of version {postable(earlier)[0].version}"
+        )
+    if steps:
+        contents.advice.append(Line("regelleistung.net", ". ".join(steps)))
+    if posted.new and not area:
+        contents.advice.append(_missing(f"{stem}.json", "control_area"))
 
 
-def _triggers(plan: Plan) -> Rows:
-    """A period's first row has no price: it holds unless the market is above a later one."""
-    return [
-        ("start", "minutes", "cleared_mw", "above_eur_per_mwh", "final_mw", "sell_intraday_mw"),
-        *(
-            (_local(period.start), period.minutes, period.position_mw, price, mw, round(mw - period.position_mw, 6))
-            for period in plan.periods
-            for price, mw in ((None, period.low_mw), *period.triggers)
-        ),
-    ]
+def _batch_names(stem: str) -> list[str]:
+    return [f"{stem}.json", *(f"{stem}-{n + 1}.json" for n in range(1, math.ceil(_MOST_BIDS[stem] / BIDS_PER_BATCH)))]
 
 
-def _hedges(plan: Plan) -> Rows:
-    return [
-        ("start", "at", "price_eur_per_mwh", "position_mw"),
-        *(
-            (_local(p.start), _local(hedge.at), *step)
-            for p in plan.periods
-            for hedge in p.hedge
-            for step in hedge.positions
-        ),
-    ]
+def _bids(count: int, kind: str) -> str:
+    return f"{count} {kind} bid{'s' * (count != 1)}"
 
 
-def _energy_bids(plan: Plan) -> Rows:
-    return [
-        ("product", "start", "minutes", "mw", "awarded_mw", *_ENERGY_COLUMNS),
-        *(
-            (
-                b.product,
-                _local(b.start),
-                b.minutes,
-                b.mw,
-                b.awarded_mw,
-                abs(b.energy_price),
-                payment_direction(b.energy_price),
-            )
-            for b in plan.energy_bids
-        ),
-    ]
+def _whole(name: str, what: str, earlier: Sequence[Stored]) -> Line:
+    return Line("send", f"{name} holds {what}" + ". It takes the place of every earlier version" * bool(earlier))
 
 
-def _switches(plan: Plan) -> Rows:
-    """First how each scheduled unit enters the day."""
-    midnight = _local(plan.periods[0].start)
-    return [
-        ("at", "unit", "action"),
-        *(
-            (midnight, name, "is running" if state.running else "is standing")
-            for name, state in plan.start_state.items()
-        ),
-        *((_local(switch.at), switch.unit, switch.action) for switch in plan.switches),
-    ]
+def _none(what: str) -> Line:
+    return Line("send", f"There is no {what}. Withdraw any that you have sent for a product that is still open")
 
 
-def _stores(plan: Plan) -> Rows:
-    """The level and its band are those at the period's end."""
-    rows: list[tuple[str | float, ...]] = [
-        ("start", "minutes", "store", "charge_mw", "level_mwh", "lowest_mwh", "highest_mwh")
-    ]
-    for period in plan.periods:
-        for name, step in period.stores.items():
-            figures = step.flow_mw, step.level_mwh, step.low_mwh, step.high_mwh
-            rows.append((_local(period.start), period.minutes, name, *(round(each, 3) + 0.0 for each in figures)))
-    return rows
-
-
-def _ledger_row(row: LedgerRow) -> dict[str, Any]:
-    flat = {column: value for column, value in flat_row(row).items() if column != "stores"}
-    return flat | {"start": _local(row.start)} | {f"{name}_mwh": use.level_mwh for name, use in row.stores.items()}
-
-
-def _schedule(plan: Plan) -> Rows:
-    return [
-        ("start", "minutes", "net_export_mw", "unit", "gas_mw", "electricity_mw", "heat_mw", "cooling_mw"),
-        *(
-            (_local(p.start), p.minutes, p.planned_mw, name, flows.gas, flows.electricity, flows.heat, flows.cooling)
-            for p in plan.periods
-            for name, flows in p.units_mw.items()
-        ),
-    ]
+def _missing(name: str, *keys: str) -> Line:
+    unset = " and ".join(f"export.{key}" for key in keys)
+    return Line("missing", f"{name} is not written: set {unset} in site.toml, and run the gate again")

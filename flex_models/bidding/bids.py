@@ -122,6 +122,9 @@ class Awards(Model):
     warnings: tuple[str, ...] = ()
     safe_schedule: tuple[Running, ...] = Field(default=(), exclude=True)  # per intraday product; the tender keeps it
 
+    def mw(self, direction: Direction, block: int) -> int:
+        return sum(bid.mw for bid in self.won if (bid.direction, bid.block) == (direction, block))
+
     def of_tender(self, tender: Tender) -> "Awards":
         """With the schedule that the tender found to hold all its bids, which a later search may not find again."""
         steps = tender.trials[0] if tender.trials else ()
@@ -201,7 +204,7 @@ class EnergyBid(Model):
     start: datetime
     minutes: int
     mw: int
-    awarded_mw: int  # the part that a capacity award obliges
+    awarded_mw: int  # the part that a capacity award obliges: less than the award, if the plant cannot hold that
     energy_price: float
     request_probability: float | None  # None with no history of energy prices
 
@@ -248,6 +251,11 @@ class PlannedPeriod(Model):
         return self.triggers[-1][1] if self.triggers else self.low_mw
 
     @property
+    def into_range_mw(self) -> float:
+        """The least intraday sale that brings the cleared position into the plan's range. Negative is a purchase."""
+        return round(min(max(self.position_mw, self.low_mw), self.high_mw) - self.position_mw, 6) + 0.0
+
+    @property
     def planned_mw(self) -> float:
         """Where the plant ends if the intraday price stays at the day-ahead price."""
         return self.final_mw(self.day_ahead_price)
@@ -277,6 +285,7 @@ class Plan(Result):
     end_state: PlantState = {}  # noqa: RUF012 (and at its second)
     start_levels: Levels = {}  # noqa: RUF012 (of the stores, likewise)
     end_levels: Levels = {}  # noqa: RUF012
+    needs_room: tuple[datetime, ...] = ()  # the periods whose bids beyond the awards are safe only after a trade
 
     @property
     def switches(self) -> list[Switch]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import groupby, product
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from flex_models.arrays import Bools
 from flex_models.bidding.bids import Awards, CapacityBid
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.reserve_tables import ReserveMw, Room
 from flex_models.bidding.scheduling import day_ahead_costs_eur
-from flex_models.market.calendar import DIRECTIONS, Direction, Product, block_number, clock_label
+from flex_models.market.calendar import DIRECTIONS, Direction, Product, block_number
 
 _COARSER_STEP_MW = 0.01  # the shortfall that it counts as, if only the full request can be followed
 
@@ -72,8 +74,13 @@ def award_shortfalls(inputs: DayInputs, awards: Awards, held: Sequence[ReserveMw
         shortfall
         for block in range(len(inputs.blocks))
         for direction in DIRECTIONS
-        for shortfall in _shortfalls(inputs, Product(direction, block), _award(awards.won, direction, block).mw, held)
+        for shortfall in _shortfalls(inputs, Product(direction, block), awards.mw(direction, block), held)
     )
+
+
+def until_text(starts: Sequence[datetime], marked: Sequence[bool]) -> str:
+    """Such as "from 12:00 until 16:00", which nobody takes for the last period's start."""
+    return times_text(starts, marked).replace(" to ", " until ")
 
 
 def can_hold(inputs: DayInputs, rooms: Sequence[Room]) -> Bools:
@@ -120,10 +127,10 @@ def _shortfalls(inputs: DayInputs, awarded: Product, awarded_mw: int, held: Sequ
     shortfalls, side = [], DIRECTIONS.index(awarded.direction)
     for mw, periods in groupby(inputs.blocks[awarded.block], key=lambda t: held[t][side]):
         if mw < awarded_mw:
-            first, *rest = (clock_label(inputs.starts[t]) for t in periods)
+            cut = set(periods)
+            when = until_text(inputs.starts, [t in cut for t in range(len(inputs.starts))])
             shortfalls.append(
-                f"{awarded.name}: the award of {awarded_mw} MW CANNOT BE MET in the "
-                f"{f'periods from {first} to {rest[-1]}' if rest else f'period from {first}'}; the plant can "
-                f"hold {mw} MW. Tell your aggregator"
+                f"{awarded.name}: the award of {awarded_mw} MW CANNOT BE MET {when}; the plant can hold {mw} MW. "
+                "Tell your aggregator"
             )
     return shortfalls

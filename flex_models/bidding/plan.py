@@ -1,19 +1,18 @@
 """What every strategy's intraday plan shares: the cleared position, the energy products and the dispatch."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.bids import EnergyBid, Order, Orders, Plan, PlannedPeriod
+from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.obligations import Obligation
+from flex_models.bidding.energy_products import EnergyProduct, products_of
+from flex_models.bidding.obligations import Obligation, until_text
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import QUARTER_MINUTES, Direction, Product, block_number, clock_label, period_starts
 from flex_models.plant.dispatch import dispatch, upkeep_weight
 from flex_models.plant.units import OperatingPoint, Plant, with_running
 from flex_models.schedule.curves import Schedule
@@ -26,32 +25,8 @@ LAST_TRADE = timedelta(minutes=5)  # before delivery, within one control area
 FEW_STARTS_PER_DAY = 4  # service contracts allow two to four
 
 
-@dataclass(frozen=True)
-class EnergyProduct:
-    """The quarter hours that share one energy bid: a block, or a single one."""
-
-    start: datetime
-    quarters: tuple[int, ...]
-
-    def bid(self, direction: Direction, mw: int, awarded_mw: int, price: float, probability: float | None) -> EnergyBid:
-        block_name = Product(direction, block_number(self.start)).name
-        return EnergyBid(
-            product=block_name if len(self.quarters) > 1 else f"{block_name[:3]}_{self.quarters[0] + 1:03}",
-            direction=direction,
-            start=self.start,
-            minutes=QUARTER_MINUTES * len(self.quarters),
-            mw=mw,
-            awarded_mw=awarded_mw,
-            energy_price=price,
-            request_probability=probability,
-        )
-
-
 def energy_products(inputs: DayInputs) -> list[EnergyProduct]:
-    starts = period_starts(inputs.day, QUARTER_MINUTES)
-    by_block = inputs.rules.energy_product_minutes > QUARTER_MINUTES
-    groups = groupby(range(len(starts)), key=lambda q: block_number(starts[q]) if by_block else q)
-    return [EnergyProduct(starts[quarters[0]], quarters) for quarters in (tuple(group) for _, group in groups)]
+    return products_of(inputs.day, inputs.rules.energy_product_minutes)
 
 
 def cleared_positions(inputs: DayInputs, orders: Orders) -> list[float]:
@@ -67,18 +42,27 @@ def undeliverable_positions(
 ) -> list[str]:
     """An account of the cleared positions that the orders' own lineups cannot deliver beside the awards."""
     curves = inputs.curves.along([inputs.curves.nearest_that_runs(t, o.running) for t, o in enumerate(orders.periods)])
-    stuck = [
-        clock_label(inputs.starts[t])
-        for t, (mw, obligation) in enumerate(zip(positions_mw, held, strict=True))
-        if not curves.delivers(t, mw, *obligation.mw)
-    ]
-    if not stuck:
+    stuck = [not curves.delivers(t, mw, *each.mw) for t, (mw, each) in enumerate(zip(positions_mw, held, strict=True))]
+    if not any(stuck):
         return []
     shortfall = (
-        f"The day-ahead position CANNOT BE DELIVERED beside the awards in {len(stuck)} periods between {stuck[0]} and "
-        f"{stuck[-1]}: it must be traded intraday into the plan's range"
+        f"The day-ahead position CANNOT BE DELIVERED beside the awards {until_text(inputs.starts, stuck)}: it must be "
+        "traded intraday into the plan's range"
     )
     return [shortfall]
+
+
+def room_warnings(periods: Sequence[PlannedPeriod], needs_room: Collection[datetime]) -> list[str]:
+    """The trades that must come before the energy bids beyond the awards, with their times and MW."""
+    starts, trades = [period.start for period in periods], []
+    for verb, sign in (("sell", 1), ("buy", -1)):
+        mw = [sign * period.into_range_mw * (period.start in needs_room) for period in periods]
+        if sizes := {each for each in mw if each > 0}:
+            size = f"{'up to ' * (len(sizes) > 1)}{max(sizes):g} MW"
+            trades.append(f"{verb} {size} {until_text(starts, [each > 0 for each in mw])}")
+    if not trades:
+        return []
+    return [f"Energy bids beyond the awards need room: before placing them, {'; '.join(trades)}"]
 
 
 def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 
 from flex_models.bidding.bids import Order, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.plan import LAST_TRADE, energy_products
+from flex_models.bidding.obligations import until_text
+from flex_models.bidding.plan import LAST_TRADE, energy_products, room_warnings
 from flex_models.market.calendar import clock_label
 from flex_models.plant.units import Running
 
@@ -36,12 +37,16 @@ def carried_over(plan: Plan, earlier: Plan | None, inputs: DayInputs, now: datet
         bids = [bid for bid in earlier.energy_bids if bid.start < first_open]
     closed, shortfalls = _still_deliverable(closed, plan, inputs, now)
     note = f"Run at {clock_label(now)}: periods and energy bids that had closed are kept as they were"
+    needs_room = tuple(start for start in plan.needs_room if start >= first_open)
+    renewed = dict.fromkeys(room_warnings(plan.periods, plan.needs_room), room_warnings(plan.periods, needs_room))
+    warnings = [text for warning in plan.warnings for text in renewed.get(warning, [warning])]
     return plan.model_copy(
         update={
             "periods": (*closed, *(period for period in plan.periods if period.start >= first_open)),
             "energy_bids": (*bids, *(bid for bid in plan.energy_bids if bid.start >= first_open)),
             "shortfalls": (*shortfalls, *plan.shortfalls),
-            "warnings": (*shortfalls, *plan.warnings, note),
+            "warnings": (*shortfalls, *warnings, note),
+            "needs_room": needs_room,
         }
     )
 
@@ -63,7 +68,7 @@ def _still_deliverable(
         list({inputs.period_of(period.start): period.running for period in plan.periods}.values())
     )
     fresh = {(period.start, period.minutes): period for period in plan.periods}
-    periods, shortfalls = list(closed), []
+    periods, unmet = list(closed), set()
     for number, old in enumerate(closed):
         t = inputs.period_of(old.start)
         holds = inputs.curves.lineups.in_order(old.units_running) == curves.running[t] and all(
@@ -72,10 +77,12 @@ def _still_deliverable(
         if old.start >= now + LAST_TRADE and not holds:
             periods[number] = new = fresh.get((old.start, old.minutes), old)
             if new.positive_mw < old.positive_mw or new.negative_mw < old.negative_mw:
-                shortfalls.append(
-                    f"The closed energy bids for {clock_label(old.start)} CANNOT BE MET. Tell your aggregator"
-                )
-    return periods, shortfalls
+                unmet.add(old.start)
+    if not unmet:
+        return periods, []
+    starts = [period.start for period in (*closed, *(p for p in plan.periods if p.start >= closed[-1].end))]
+    when = until_text(starts, [start in unmet for start in starts])
+    return periods, [f"The closed energy bids {when} CANNOT BE MET. Tell your aggregator"]
 
 
 def _untraded(period: PlannedPeriod) -> PlannedPeriod:

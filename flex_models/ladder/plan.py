@@ -1,7 +1,8 @@
 """The ladder's intraday plan: trigger prices from the slopes of the cost curve, and the energy bids."""
 
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import compress
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from flex_models.bidding.bids import Awards, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.costs import Trades, period_costs
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.hull import Steps, price_steps
-from flex_models.bidding.obligations import Obligation
-from flex_models.bidding.plan import day_states, energy_products
-from flex_models.bidding.plant_day import times_text
+from flex_models.bidding.obligations import Obligation, until_text
+from flex_models.bidding.plan import day_states, energy_products, room_warnings
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_curves
 from flex_models.ladder.valuation import Market
@@ -31,11 +31,19 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
         t = offer.product.period
         opens_period = offer.product.quarters[0] == t * inputs.quarters_per_period
         periods.append(_planned(day, curves, offer, awards, obligations[t], starts_eur[t] * opens_period))
-    warnings = (*shortfalls, *awards.warnings, *_trade_warnings(day, curves, periods, obligations))
+    bids = tuple(energy_bids(day, offers))
+    rescheduled, crowded = _unsafe_positions(inputs, curves, periods, obligations)
+    needs_room = needing_room(compress(periods, crowded), bids)
+    warnings = [*shortfalls, *awards.warnings]
+    if any(rescheduled):
+        times = until_text([period.start for period in periods], rescheduled)
+        warnings.append(f"{RESCHEDULED} {times}: trade the cleared position into the plan's range there")
+    warnings += room_warnings(periods, needs_room)
     return Plan(
         awards=awards,
         periods=tuple(periods),
-        energy_bids=tuple(energy_bids(day, offers)),
+        energy_bids=bids,
+        needs_room=needs_room,
         shortfalls=shortfalls,
         **day_states(inputs, curves.running),
         **day.provenance.with_warnings(*warnings).as_fields(),
@@ -87,28 +95,25 @@ def expected_trades(inputs: DayInputs, market: Market, low_mw: float, triggers: 
     )
 
 
-def _trade_warnings(
-    day: LadderDay, curves: CostCurves, periods: Sequence[PlannedPeriod], obligations: Sequence[Obligation]
-) -> Iterator[str]:
-    """Where the plan is only safe after an intraday trade."""
-    inputs, for_schedule, for_bids = day.inputs, [], []
+def _unsafe_positions(
+    inputs: DayInputs, curves: CostCurves, periods: Sequence[PlannedPeriod], obligations: Sequence[Obligation]
+) -> tuple[list[bool], list[bool]]:
+    """Per period, whether the cleared position fails on the new schedule; and whether only the further bids fail it."""
+    rescheduled, crowded = [], []
     for period in periods:
         t = inputs.period_of(period.start)
-        offered, awarded = (period.positive_mw, period.negative_mw), obligations[t].mw
-        for_schedule.append(
-            (inputs.is_scheduled or inputs.site.curtails) and not curves.delivers(t, period.position_mw, *awarded)
+        holds_awards = curves.delivers(t, period.position_mw, *obligations[t].mw)
+        rescheduled.append(bool(inputs.is_scheduled or inputs.site.curtails) and not holds_awards)
+        crowded.append(
+            holds_awards and not curves.delivers(t, period.position_mw, period.positive_mw, period.negative_mw)
         )
-        for_bids.append(offered != awarded and not curves.delivers(t, period.position_mw, *offered))
-    if any(for_schedule):
-        yield (
-            f"{RESCHEDULED} {times_text([period.start for period in periods], for_schedule)}: trade the cleared "
-            "position into the plan's range there"
-        )
-    if any(for_bids):
-        yield (
-            "Some energy bids beyond the awards need room that the day-ahead position does not leave: trade into the "
-            "plan's range before placing them"
-        )
+    return rescheduled, crowded
+
+
+def needing_room(periods: Iterable[PlannedPeriod], bids: Sequence[EnergyBid]) -> tuple[datetime, ...]:
+    """The starts of those periods that hold a bid beyond an award, and whose position is outside the plan's range."""
+    beyond = [bid for bid in bids if bid.mw > bid.awarded_mw]
+    return tuple(p.start for p in periods if p.into_range_mw and any(b.start <= p.start < b.end for b in beyond))
 
 
 def energy_bids(day: LadderDay, offers: Sequence[Offer]) -> Iterator[EnergyBid]:

@@ -8,6 +8,7 @@ from python_calamine import CalamineWorkbook
 from flex_dagster.reports.spreadsheets import as_csv, as_workbook
 from flex_models.market.calendar import PRODUCTS_BY_NAME, block_hours
 from tests.homes import SMALL_SITE, flexbid, make_home
+from tests.reports.days import EXPORT
 
 NAME = "=SUM(A1) <script>alert(1)</script>"
 
@@ -15,7 +16,7 @@ NAME = "=SUM(A1) <script>alert(1)</script>"
 @pytest.fixture(scope="module", params=[date(2019, 10, 27), date(2026, 3, 29)], ids=str)
 def run(request, tmp_path_factory):
     day = request.param
-    home = make_home(tmp_path_factory.mktemp("files"), day, SMALL_SITE.replace("Small site", NAME))
+    home = make_home(tmp_path_factory.mktemp("files"), day, SMALL_SITE.replace("Small site", NAME) + EXPORT)
     flexbid("run", day, home=home)
     assert not home.day_folder(day, live=True).exists()
     return day, flexbid("bids", day, "--json", home=home).json, home.day_folder(day, live=False)
@@ -40,13 +41,17 @@ def test_the_tender_has_the_markets_unit_and_signs(run):
         assert energy["amount"] >= 0
 
 
-def test_energy_bids_have_a_file_only_where_they_have_a_market(run):
+def test_energy_bids_have_files_only_where_they_have_a_market(run):
     day, bids, folder = run
-    assert (folder / "regelleistung-energy.json").exists() == (day.year > 2019)
+    assert bool(list(folder.glob("regelleistung-energy*"))) == (day.year > 2019)
     if day.year > 2019:
-        bodies = json.loads((folder / "regelleistung-energy.json").read_text())
-        assert [revenue(body["prices"][0]) for body in bodies] == [bid["energy_price"] for bid in bids["energy_bids"]]
-        assert all(1 <= int(body["productName"][4:]) <= 92 for body in bodies)
+        bodies = [body for file in folder.glob("regelleistung-energy*.json") for body in json.loads(file.read_text())]
+        assert {b["productName"]: (b["offeredQuantity"]["quantity"], revenue(b["prices"][0])) for b in bodies} == {
+            bid["product"]: (bid["mw"] - bid["awarded_mw"], bid["energy_price"])
+            for bid in bids["energy_bids"]
+            if bid["mw"] > bid["awarded_mw"]
+        }
+        assert max(int(body["productName"][4:]) for body in bodies) <= 92
 
 
 def test_nord_pools_curves_span_the_limits_and_count_a_purchase_as_positive(run):

@@ -9,13 +9,12 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import Awards, Costs, Plan, PlannedPeriod
 from flex_models.bidding.costs import Request, Trades, market_costs, move_costs
-from flex_models.bidding.obligations import award_shortfalls, promised_awards
+from flex_models.bidding.obligations import award_shortfalls, promised_awards, until_text
 from flex_models.bidding.plan import day_states
-from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.ladder.day import IntradayProduct
 from flex_models.ladder.offers import EnergyOffer, Offer
-from flex_models.ladder.plan import energy_bids, expected_trades
+from flex_models.ladder.plan import energy_bids, expected_trades, needing_room
 from flex_models.ladder.storage.day import StoreDay
 from flex_models.ladder.storage.routes import Route, holdable
 from flex_models.market.calendar import QUARTER_MINUTES
@@ -44,10 +43,15 @@ def store_plan(day: StoreDay, awards: Awards, positions_mw: Sequence[float]) -> 
     awarded, shortfalls = held_route(day, awards)
     route, policies = day.best_policies(awarded)
     periods, offers = zip(*planned_periods(day, route.schedule, policies, awards, positions_mw), strict=True)
+    bids = tuple(energy_bids(day.ladder, offers))
     warnings = [*awarded.warnings, *shortfalls, *awards.warnings]
     if any(outside := [not period.low_mw <= period.position_mw <= period.high_mw for period in periods]):
-        times = times_text([period.start for period in periods], outside)
-        warnings.append(f"The day-ahead position lies outside the plan's range {times}: trade into that range there")
+        times = until_text([period.start for period in periods], outside)
+        most_mw = max(abs(period.into_range_mw) for period in periods)
+        warnings.append(
+            f"The day-ahead position lies up to {most_mw:g} MW outside the plan's range {times}: trade into that "
+            "range there"
+        )
     if inputs.levels.promised_band and not inputs.levels.promised_band.holds(route.bands[-1]):
         warnings.append(
             "The stores may not end the day where tomorrow's bids count on them: run tomorrow's open gate again"
@@ -55,7 +59,8 @@ def store_plan(day: StoreDay, awards: Awards, positions_mw: Sequence[float]) -> 
     return Plan(
         awards=awards,
         periods=periods,
-        energy_bids=tuple(energy_bids(day.ladder, offers)),
+        energy_bids=bids,
+        needs_room=needing_room(periods, bids),
         shortfalls=shortfalls,
         start_levels=inputs.levels.at_midnight,
         end_levels=store_states(

@@ -102,7 +102,7 @@ def test_a_rerun_after_an_outage_keeps_the_award_and_says_where_it_cannot_be_met
     after = rerun.orders(TWO_UP)
     assert [order.positive_mw for order in after.periods[8:12]] == [2, 1, 1, 2]
     (shortfall,) = after.shortfalls
-    assert "POS_08_12: the award of 2 MW CANNOT BE MET in the periods from 09:00 to 10:00" in shortfall
+    assert "POS_08_12: the award of 2 MW CANNOT BE MET from 09:00 until 11:00; the plant can hold 1 MW" in shortfall
     check_orders(after, rerun.inputs).required()
 
     late = strategy(name, "intraday", OUTAGE)
