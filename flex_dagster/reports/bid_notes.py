@@ -42,10 +42,14 @@ def banner(lines: Sequence[Line]) -> list[Line]:
     heading = Line("site", f"{about['site']}; delivery on {about['delivery day']}; {about['run']}")
     chosen = [heading if line.topic == "site" else line for line in lines if line.topic in (*_BANNER_TOPICS, "site")]
     always = [line for line in chosen if line.topic in ("site", "deadline")]
-    by_weight = sorted((line for line in chosen if line not in always), key=lambda line: not line.grave)
+    by_weight = sorted((line for line in chosen if line not in always), key=_weight, reverse=True)
     left_out = by_weight[_MOST_BANNER_LINES - len(always) :]
     more = Line("more", f"{len(left_out)} more on the sheet 'notes'", any(line.grave for line in left_out))
     return [line for line in chosen if line not in left_out] + [more] * bool(left_out)
+
+
+def _weight(line: Line) -> tuple[bool, ...]:
+    return line.grave, line.topic == "notice", "need room" in line.text, line.topic == "warning"
 
 
 def _deadline(stored: Stored, site: SiteFile) -> list[str]:

@@ -68,7 +68,12 @@ def price_changes(name: str, bids: Sequence[StatedBid]) -> Sheet:
     rows = [
         (
             "CANNOT BE MET" if bid.missing_mw else "set price",
-            *(bid.product, bid.start, bid.minutes, bid.awarded_mw, *_energy_price(bid.energy_price), bid.missing_mw),
+            bid.product,
+            bid.start,
+            bid.minutes,
+            bid.awarded_mw,
+            *_energy_price(bid.energy_price),
+            bid.missing_mw,
         )
         for bid in bids
         if bid.awarded_mw
@@ -86,7 +91,9 @@ def orders(made: Orders) -> Sheet:
         _mw("positive_mw", "aFRR held up", 0),
         _mw("negative_mw", "aFRR held down", 0),
     )
-    rows = [(o.start, o.minutes, *(getattr(o, str(column.key)) for column in figures)) for o in made.periods]
+    rows: list[tuple[Any, ...]] = [
+        (o.start, o.minutes, *(getattr(o, str(column.key)) for column in figures)) for o in made.periods
+    ]
     return Sheet("day-ahead", "Expected positions", (*_PERIOD, *figures), rows, f"Not an order. {_SIGNS}")
 
 
@@ -99,7 +106,7 @@ def curves(made: Orders) -> Sheet:
 def matrix(made: Orders) -> Sheet:
     """Each curve read off at every price that any curve has, so that a row is the same curve."""
     prices = sorted({float(price) for order in made.periods for price, _ in order.curve})
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (order.start, order.minutes, *np.interp(prices, *np.array(order.curve).T).tolist()) for order in made.periods
     ]
     caption = f"The same curves: net sale in MW, by price in EUR/MWh. {_SIGNS} Nord Pool's form has the opposite sign"
@@ -137,8 +144,15 @@ def energy_bids(bids: Sequence[StatedBid]) -> Sheet:
     )
     rows = [
         (
-            *(bid.product, bid.start, bid.minutes, bid.mw, bid.awarded_mw, *_energy_price(bid.energy_price)),
-            *(bid.beyond_award_mw, bid.sell_first_mw, bid.missing_mw),
+            bid.product,
+            bid.start,
+            bid.minutes,
+            bid.mw,
+            bid.awarded_mw,
+            *_energy_price(bid.energy_price),
+            bid.beyond_award_mw,
+            bid.sell_first_mw,
+            bid.missing_mw,
         )
         for bid in bids
     ]

@@ -21,7 +21,7 @@ Offers = dict[str, list[Offer]]  # by product
 @dataclass(frozen=True)
 class Posting:
     new: list[Offer]  # of products that no earlier version offered
-    changed: Offers  # all that may stand in these products. None means: withdraw
+    changed: Offers  # all that may stand in these products. An empty list means: withdraw
     unchanged: int  # bids that every earlier version holds too
 
 

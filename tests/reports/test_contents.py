@@ -112,6 +112,7 @@ def test_what_cannot_be_met_comes_first_and_the_award_is_the_real_one():
     assert shortfall in notes[0]
     assert next(line for line in notes if "CANNOT" not in line) == "notice: It replaces version 1"
     assert shortfall in next(iter(sheets(files["intraday.xlsx"]).values()))[0][0]
+    assert any("need room" in row[0] for row in sheets(files["intraday.xlsx"])["Energy bids"])
     rows = [row for row in table(files, "energy-bids.csv") if row["product"] in ("POS_049", "POS_064")]
     assert [(row["mw"], row["awarded_mw"], list(row.values())[-1]) for row in rows] == [("0", "2", "2")] * 2
 

@@ -126,6 +126,16 @@ def test_a_run_during_delivery_changes_only_what_is_still_open(name):
     assert fresh.periods != earlier.periods
 
 
+def test_closed_bids_that_cannot_be_met_are_named_once_with_their_true_end(name):
+    won = Awards(source="recorded", won=[TWO_UP.won[0].model_copy(update={"product": "POS_12_16"})])
+    orders = strategy(name, "day-ahead").orders(won)
+    earlier = strategy(name, "intraday").plan(won, orders)
+    rerun = strategy(name, "intraday", OUTAGE.replace("T09:30", "T12:00").replace("T11:00", "T16:00"))
+    plan = carried_over(rerun.plan(won, orders), earlier, rerun.inputs, berlin_time(DAY, time(11, 54)))
+    until = {"paper": "13:00", "ladder": "12:30"}[name]  # the paper's plan has hours
+    assert plan.shortfalls[0] == f"The closed energy bids from 12:00 until {until} CANNOT BE MET. Tell your aggregator"
+
+
 def test_demand_comes_from_the_plan_else_from_history_else_from_an_example(name):
     is_demand = MARKET["series"].isin(DEMAND)
     planned, forecast, example = (
