@@ -19,9 +19,9 @@ from flex_dagster.assets.health import health_checks, judged
 from flex_dagster.assets.keeping import Made, ResultKeeper
 from flex_dagster.home.folder import Home
 from flex_dagster.reports.tables import Table
+from flex_dagster.runs.day_view import page_path
 from flex_dagster.runs.desk import in_backfill
 from flex_dagster.runs.failures import message_of
-from flex_dagster.runs.publishing import page_path
 from flex_dagster.service.page_server import page_url
 from flex_dagster.store import results
 from flex_dagster.store.database import StoreError
@@ -94,6 +94,8 @@ class StepEvents:
         if isinstance(outcome, BadDay):
             return {}
         figures: Figures = {"mode": outcome.mode, "version": outcome.version}
+        if outcome.mode == "replay":
+            figures["replay"] = "This shows what would have been bid. It was never sent, and is not for sending."
         try:
             figures |= self._asset.figures(outcome.known, outcome.value)
         except Exception as error:  # the product is stored, and no gate may hang on how it is shown

@@ -123,6 +123,7 @@ def of_orders(_: GateDay, result: Stored[Orders]) -> Figures:
     orders = result.document
     volumes_mwh = [order.day_ahead_mw * order.minutes / 60 for order in orders.periods]
     return {
+        "CANNOT BE MET": orders.shortfalls,
         "expected cost EUR": round(orders.expected_cost_eur, 2),
         "sold MWh": round(sum(max(mwh, 0.0) for mwh in volumes_mwh), 1),
         "bought MWh": round(sum(max(-mwh, 0.0) for mwh in volumes_mwh), 1),
@@ -143,6 +144,7 @@ def of_blocking_volumes(orders: Stored[Orders], periods: Sequence[dict[str, floa
 def of_plan(_: GateDay, result: Stored[Plan]) -> Figures:
     plan = result.document
     return {
+        "CANNOT BE MET": plan.shortfalls,
         "expected cost EUR": round(Costs.sum_of(period.expected for period in plan.periods).total, 2),
         "planned starts": sum(switch.action == "start" for switch in plan.switches),
         "mean MW of energy bids up": _mean([period.positive_mw for period in plan.periods]),

@@ -1,4 +1,4 @@
-"""Whether a gate was met. These checks judge the day's current bids, whichever run asks, and block nothing."""
+"""Whether a gate and its promises were met. These checks judge the day, whichever run asks, and block nothing."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
@@ -13,6 +13,7 @@ from flex_models.market.calendar import time_label
 from flex_models.market.rules import INTRADAY_OPENS, SETTLEMENT_START, Gate, Rules, Stage
 
 IN_TIME = "in_time"
+PROMISES_MET = "promises_met"
 BIDS_OF: dict[Gate, str] = {"balancing": "tender", "day-ahead": "day_ahead_orders", "intraday": "intraday_plan"}
 _TIME_TO_SETTLE = timedelta(hours=2)
 
@@ -21,7 +22,10 @@ def health_checks(asset: DailyAsset) -> dict[str, str]:
     """The names and descriptions of the asset's checks of this kind."""
     if asset.name not in BIDS_OF.values():
         return {}
-    return {IN_TIME: "The day has bids from before its gate. Days before the home's first live run pass."}
+    checks = {IN_TIME: "The day has bids from before its gate. Days before the home's first live run pass."}
+    if asset.gate != "balancing":
+        checks[PROMISES_MET] = "The plant can meet the awards, the cleared position and the closed energy bids in full."
+    return checks
 
 
 def judged(home: Home, gate: Stage, days: Sequence[date]) -> Iterator[tuple[date, str, str | None]]:
@@ -35,6 +39,10 @@ def judged(home: Home, gate: Stage, days: Sequence[date]) -> Iterator[tuple[date
             closure = rules_or_markets(home, day).closure(day, gate)
             fault = missed(gate, closure) if closure <= clock.now() else None
         yield day, IN_TIME, fault
+    if gate != "balancing":
+        shortfalls = results.shortfalls(home.database, gate, days[0], days[-1])
+        for day in days:
+            yield day, PROMISES_MET, ". ".join(shortfalls.get(day, ())) or None
 
 
 def missed(gate: Stage, closure: datetime) -> str:

@@ -15,11 +15,12 @@ from flex_dagster.assets.handover import BadDay, Handover
 from flex_dagster.assets.keeping import Lookup, Made, ResultKeeper
 from flex_dagster.assets.lineage import Lineage
 from flex_dagster.home.folder import Home, rules_or_markets
+from flex_dagster.runs.day_view import page_path, write_page
 from flex_dagster.runs.desk import Desk, delivery_days, in_backfill
 from flex_dagster.runs.failures import announce_or_retry, message_of
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.runs.gate_reader import GateReader
-from flex_dagster.runs.publishing import page_path, publish, write_page
+from flex_dagster.runs.publishing import publish
 from flex_dagster.store import products
 from flex_dagster.store.products import Product
 from flex_dagster.store.results import Mode
@@ -78,7 +79,7 @@ class Step:
         taken: dict[str, Made] = {}
         for name in self._asset.inputs(self._lineage.strategy):
             made, first = inputs[name].days.get(day), next(iter(taken.values()), None)
-            if not isinstance(made, Made):
+            if not isinstance(made, Made) or self._may_be_unsent(name, made):
                 prefer: Mode = first.mode if first else "live" if self._live else "replay"
                 lookup = Lookup(self._home.database, name, day, prefer, self._reader, first.value if first else None)
                 made = self._lineage.assets[name].keeper.load(lookup)
@@ -88,6 +89,11 @@ class Step:
                     raise FlexbidError(f"{name} for {day} rests on another version of {upstream}: materialise it again")
             taken[name] = made
         return taken
+
+    def _may_be_unsent(self, name: str, made: Made) -> bool:
+        """Whether they are an earlier gate's live bids. Of those the store knows which version counts."""
+        upstream = self._lineage.assets[name]
+        return isinstance(upstream.keeper, ResultKeeper) and upstream.gate != self._asset.gate and made.mode == "live"
 
     def _make(self, day: date, taken: Mapping[str, Made]) -> Made:
         values = {name: made.value for name, made in taken.items()}
@@ -118,7 +124,7 @@ class Step:
         if isinstance(self._asset.keeper, ResultKeeper):
             publish(self._home, made.known, made.value)
         elif self._asset.is_on_page and page_path(self._home, made.known.day, made.mode).exists():
-            write_page(self._home, made.known, made.mode)
+            write_page(self._home, made.known.day, made.mode)
 
     def _bad_day(self, day: date, error: Exception) -> BadDay:
         """A live run announces the failure here, and may ask Dagster to retry the step."""

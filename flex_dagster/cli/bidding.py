@@ -1,6 +1,8 @@
 """Commands that make bids and show them."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -12,10 +14,11 @@ from flex_dagster.cli.output import log, say, show, show_json
 from flex_dagster.reports import tables
 from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.market.calendar import time_label
-from flex_models.market.rules import Stage
+from flex_models.market.rules import GATES, Stage
 
 if TYPE_CHECKING:
     from flex_dagster.home.folder import Home
+    from flex_dagster.reports.day_notices import DayNotices
     from flex_dagster.store.day_bids import DayBids
 
 
@@ -31,7 +34,6 @@ def run(
 ) -> None:
     """Run a delivery day's Dagster jobs in this process."""
     from flex_dagster.home.folder import Home
-    from flex_dagster.store.day_bids import DayBids
     from flex_models.site import StrategyName
 
     site_home = Home.open(home)
@@ -42,20 +44,40 @@ def run(
         raise FlexbidError(f"unknown strategy {strategy!r}: choose {' or '.join(get_args(StrategyName))}")
     later: tuple[Stage, ...] = ("day-ahead", "intraday", "settlement")
     due = ["balancing", *(name for name in later if rules.start(day, name) <= clock.now())]
-    for name in [gate] if gate else due:
-        try:
+    done = []
+    try:
+        for name in [gate] if gate else due:
             run_gate(site_home, day, name, strategy=strategy or None, strict=strict)
-        except NotPublishedError as error:
-            if gate:
-                raise
-            log(f"  not run: {error}", "yellow")
-            break
-    current = DayBids.read(site_home.database, day)
+            done.append(name)
+    except NotPublishedError as error:
+        if gate:
+            raise
+        log(f"  not run: {error}", "yellow")
+    except FlexbidError:
+        if done:  # what the gates before have found must not be lost with the error
+            _show_summary(site_home, day, done)
+        raise
+    _show_summary(site_home, day, done)
+
+
+def _show_summary(home: "Home", day: date, gates: Sequence[str]) -> None:
+    from flex_dagster.reports.version_notices import replay_notice
+    from flex_dagster.runs.day_view import notices_of
+    from flex_dagster.store import results
+    from flex_dagster.store.day_bids import DayBids
+
+    current, replays = DayBids.read(home.database, day), []
+    for gate in (gate for gate in GATES if gate in gates):
+        made = results.versions(home.database, results.RESULT_OF[gate], day)[-1]
+        if made.mode == "replay":
+            closed = time_label(home.site().rules_on(day).closure(day, gate))
+            stays = ". The live bids stay as they are" * (current.by_gate[gate].mode == "live")
+            replays.append(f"The {gate} gate closed at {closed}. {replay_notice(gate, made)}{stays}")
+    show_notices(replace(notices_of(home, current), replays=replays))
     say(f"Stored. See the bids with `flexbid bids {day}`.")
-    for folder in (site_home.day_folder(day, live) for live in (True, False)):
-        if folder.exists():
-            say(f"Bid files and the day page: {folder}")
-    show_warnings(current)
+    for label, live in (("Bid files and the day page", True), ("The replay's files and page", False)):
+        if home.day_folder(day, live).exists():
+            say(f"{label}: {home.day_folder(day, live)}")
 
 
 def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
@@ -64,33 +86,46 @@ def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
     log(f"Running the {gate} job for {day} ...")
     started = time.monotonic()
     checks = run_job(home, gate.replace("-", "_"), day, **options)
-    passed = f"; checks passed: {', '.join(checks)}" if checks else ""
-    log(f"  done in {time.monotonic() - started:.0f} s{passed}")
+    passed, failed = ([name for name in checks if checks[name] == wanted] for wanted in (True, False))
+    told = f"; checks FAILED: {', '.join(failed)}" * bool(failed) + f"; checks passed: {', '.join(passed)}" * bool(
+        passed
+    )
+    log(f"  done in {time.monotonic() - started:.0f} s{told}", "red" if failed else "")
 
 
 def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
     """Show a delivery day's current bids."""
     from flex_dagster.home.folder import Home
+    from flex_dagster.runs.day_view import notices_of
     from flex_dagster.store.day_bids import DayBids
 
-    current = DayBids.read(Home.open(home).database, day)
+    site_home = Home.open(home)
+    current = DayBids.read(site_home.database, day)
+    notices = notices_of(site_home, current)
     if as_json:
-        show_json(current.as_json())
+        show_json(current.as_json() | notices.as_json())
     else:
-        show_bids(current)
+        show_bids(current, notices=notices)
 
 
-def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
+def show_bids(current: "DayBids", full_hours_only: bool = False, notices: "DayNotices | None" = None) -> None:
+    """With no `notices`, those of the bids themselves: for bids that have just been made."""
+    from flex_dagster.reports.day_notices import DayNotices
+    from flex_dagster.reports.version_notices import BIDS_NAME
+
+    show_notices(notices or DayNotices.of(current, ()))
     say(f"Bids for {current.day:%A} {current.day}", "bold")
     for gate, result in current.by_gate.items():
-        as_of = time_label(result.as_of)
-        say(f"{gate}: version {result.version}, {result.mode}, {result.strategy} strategy, as of {as_of}")
+        named = current.versions[gate].submitted == result.version
+        made = f"{result.mode}{', submitted' * named}, {result.strategy} strategy, as of {time_label(result.as_of)}"
+        say(f"{gate}: version {result.version}, {made}" if result.version else f"{gate}: none was submitted")
+    last_gate, cost_eur = current.expected_cost
+    say(f"Expected cost, by the {BIDS_NAME[last_gate]}: {tables.eur(cost_eur)} EUR")
     if current.tender:
         show(tables.capacity_table("aFRR tender", current.tender.document.bids))
     if current.awards:
         show(tables.capacity_table(f"Awards ({current.awards.source})", current.awards.won))
-    if current.orders:
-        orders = current.orders.document
+    if orders := current.sent_orders:
         show(tables.orders_table(orders, full_hours_only))
         show(tables.flexibility_table(orders))
     if current.plan:
@@ -104,10 +139,14 @@ def show_bids(current: "DayBids", full_hours_only: bool = False) -> None:
         show(tables.second_opinion_table(current.second_opinion))
     if current.settlement:
         show(tables.settlement_table(current.settlement.document))
-    say()
-    show_warnings(current)
 
 
-def show_warnings(current: "DayBids") -> None:
-    for warning in current.warnings:
-        say(f"Warning: {warning}.", "yellow")
+def show_notices(notices: "DayNotices") -> None:
+    for texts, label, style in (
+        (notices.shortfalls, "", "bold red"),
+        (notices.outdated, "OUTDATED: ", "red"),
+        ((*notices.replays, *notices.reruns), "", "bold yellow"),
+        (notices.warnings, "Warning: ", "yellow"),
+    ):
+        for text in texts:
+            say(f"{label}{text}.", style)

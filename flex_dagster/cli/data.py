@@ -7,6 +7,7 @@ import typer
 
 from flex_dagster.cli.options import Day, FirstDay, HomeOption, LastDay, require_order
 from flex_dagster.cli.output import say, show
+from flex_dagster.cli.versions import show_consequences
 from flex_dagster.examples import EXAMPLES, ExampleName, example_site
 from flex_models.errors import FlexbidError
 
@@ -104,6 +105,7 @@ def awards(
     if notice is None:
         raise FlexbidError(f"{path}: no header with the columns product and mw, as in `product,mw` then `POS_08_12,3`")
     show(capacity_table(f"Awards recorded for {day}", record_awards(site_home, day, notice).won))
+    show_consequences(site_home, day)
 
 
 def series(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, evaluation, fetch, now, solve, ui, upkeep
+from flex_dagster.cli import bidding, data, demo, evaluation, fetch, now, solve, ui, upkeep, versions
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -34,6 +34,8 @@ app.command()(fetch.fetch)
 app.command()(data.series)
 app.command()(bidding.run)
 app.command()(bidding.bids)
+app.command()(versions.versions)
+app.command()(versions.submitted)
 app.command()(now.now)
 app.command()(data.awards)
 app.command()(evaluation.backtest)

@@ -15,14 +15,15 @@ from flex_dagster.formats import plain
 from flex_dagster.formats.awards import AwardsFile
 from flex_dagster.formats.recognise import read_site_data
 from flex_dagster.home.folder import Home
-from flex_dagster.store import merit_orders, observations, plant_reports, results
-from flex_dagster.store.database import Connection
+from flex_dagster.runs.day_view import renew_pages
+from flex_dagster.runs.outdated import SITE_SERIES
+from flex_dagster.runs.submitting import record_award_volumes
+from flex_dagster.store import merit_orders, observations, plant_reports
+from flex_dagster.store.database import Connection, StoreError
 from flex_dagster.store.observations import Change
-from flex_dagster.store.results import Stored
-from flex_models.bidding.awards import recorded_awards
-from flex_models.bidding.bids import Awards, Tender
+from flex_models.bidding.bids import Awards
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import berlin_time, time_label
+from flex_models.market.calendar import berlin_time, delivery_day, time_label
 from flex_models.market.series import ACTIVATED, DEMAND, SERIES, VENDOR, WIND, WIND_PARTS
 from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
 
@@ -50,13 +51,23 @@ def import_paths(
     for reading in readings.values():
         reading.notes += _questions(reading.series, site.plant)
     with home.database.writing(dry_run) as connection:
+        batch_before = observations.last_batch(connection)
         # Bid lists last, so that they find the activated power that came with them.
         in_order = sorted(readings, key=lambda file: bool(readings[file].merit_orders))
         imports = [_store(connection, file, readings[file], from_inbox, options.replace_better) for file in in_order]
         for imported in imports:  # only now, as the other half of the wind may have come in a later file
             _add_up_wind(connection, readings[imported.path], imported, options.replace_better)
             imported.notes.extend(note for change in imported.changes for note in change.notes)
-        return imports
+        days = [] if dry_run else _days_with_other_demand(connection, batch_before)
+    # A live day that is over stays as it was bid, whatever the meters read.
+    today = delivery_day(clock.now())
+    renew_pages(home, (day for day in days if day >= today or home.day_folder(day, live=False).exists()))
+    return imports
+
+
+def _days_with_other_demand(connection: Connection, batch_before: int) -> list[date]:
+    query = f"SELECT DISTINCT day FROM observations WHERE batch > ? AND series IN {SITE_SERIES}"
+    return [day for (day,) in connection.execute(query, [batch_before]).fetchall()]
 
 
 def _store(connection: Connection, file: Path, reading: Reading, from_inbox: bool, replace_better: bool) -> Imported:
@@ -140,15 +151,9 @@ def is_visible_file(path: Path) -> bool:
 
 def record_awards(home: Home, day: date, notice: AwardsFile) -> Awards:
     """A later notice replaces an earlier one for the day; both stay in the store."""
-    tender = results.current(home.database, Tender, day)
     try:
-        awards = recorded_awards(notice.volumes, tender.document if tender else None)
+        return record_award_volumes(home, day, notice.volumes, Path(notice.name).name)
+    except StoreError:
+        raise  # no fault of the file
     except FlexbidError as error:
         raise FlexbidError(f"{notice.name}, {day}, {error}") from None
-    earlier, now = results.current(home.database, Awards, day), clock.now()
-    if earlier is None or earlier.document != awards:
-        follows = tender.version if tender else None
-        results.save(
-            home.database, [Stored(awards, {"file": Path(notice.name).name}, day, "live", "", now, now, follows)]
-        )
-    return awards

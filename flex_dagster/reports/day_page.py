@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports import tables
 from flex_dagster.reports.bid_files import MAIN_FILES
+from flex_dagster.reports.day_notices import DayNotices
 from flex_dagster.reports.pages import render
 from flex_dagster.reports.step_chart import Layer, StepChart
 from flex_dagster.reports.tables import Table, price, signed_mw
+from flex_dagster.reports.version_notices import BIDS_NAME
 from flex_dagster.store.day_bids import DayBids
+from flex_dagster.store.results import NOTHING_SENT
 from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.market.calendar import clock_label, time_label
 from flex_models.market.rules import GATES, Gate
@@ -17,18 +20,22 @@ from flex_models.plant.units import PRODUCTS
 _TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Intraday plan and energy bids"}
 
 
-def day_page(bids: DayBids, site: SiteFile) -> str:
+def day_page(bids: DayBids, site: SiteFile, notices: DayNotices) -> str:
     tender = bids.tender.document if bids.tender else None
     orders = bids.orders.document if bids.orders else None
     plan = bids.plan.document if bids.plan else None
     newest = list(bids.by_gate.values())[-1].document
+    last_gate, cost_eur = bids.expected_cost
     return render(
         "day.html",
         site=site.name,
         day=bids.day,
-        gates=[_gate(bids, site, gate) for gate in GATES],
-        warnings=bids.warnings,
+        gates=[_gate(bids, site, gate, notices) for gate in GATES],
+        told=notices,
+        cost_eur=cost_eur,
+        cost_from=BIDS_NAME[last_gate],
         expected=tender and tender.expected,
+        has_later_run=last_gate != "balancing",
         tender=tender and tables.capacity_table("aFRR tender", tender.bids),
         second_opinion=bids.second_opinion and tables.second_opinion_table(bids.second_opinion),
         awards=bids.awards and tables.capacity_table(f"Awards ({bids.awards.source})", bids.awards.won),
@@ -38,28 +45,39 @@ def day_page(bids: DayBids, site: SiteFile) -> str:
         else [],
         switches=plan and plan.start_state and tables.switches_table(plan),
         schedule=plan and site.plant and _schedule(plan, site),
-        details=_details(orders, plan),
+        details=_details(bids.sent_orders, plan),
         inputs=Table("What these bids rest on", ("Input", "Source"), list(newest.inputs.items())),
     )
 
 
-def _gate(bids: DayBids, site: SiteFile, gate: Gate) -> dict[str, str]:
+def _gate(bids: DayBids, site: SiteFile, gate: Gate, notices: DayNotices) -> dict[str, str]:
     rules, stored = site.rules_on(bids.day), bids.by_gate.get(gate)
     due = (
         "trade until shortly before delivery"
         if gate == "intraday"
         else f"due by {time_label(rules.closure(bids.day, gate))}"
     )
-    state = f"runs at {time_label(rules.start(bids.day, gate))}"
-    if stored:
-        made = f"version {stored.version}, {stored.strategy} strategy, as of {time_label(stored.as_of)}"
-        state = {
-            "live": f"Ready in {MAIN_FILES[gate]}",
-            "late": "TOO LATE: no file",
-            "replay": "Replay: not for sending",
-        }[stored.mode]
-        state = f"{state} ({made})"
-    return {"title": _TITLES[gate], "due": due, "state": state, "mode": stored.mode if stored else "pending"}
+    look, state = "pending", f"runs at {time_label(rules.start(bids.day, gate))}"
+    if stored and stored.version == NOTHING_SENT:
+        state = "None was submitted"
+    elif stored:
+        look, state = _state(bids, gate, notices)
+        state += f" (version {stored.version}, {stored.strategy} strategy, as of {time_label(stored.as_of)})"
+    return {"title": _TITLES[gate], "due": due, "state": state, "look": look}
+
+
+def _state(bids: DayBids, gate: Gate, notices: DayNotices) -> tuple[str, str]:
+    """A card's class and words. It says Ready only while nothing speaks against the day's bids."""
+    stored = bids.by_gate[gate]
+    if stored.mode != "live":
+        return ("grave", "TOO LATE: no file") if stored.mode == "late" else ("doubtful", "Replay: not for sending")
+    is_submitted = bids.versions[gate].submitted == stored.version
+    where = "Submitted" if is_submitted else f"In {MAIN_FILES[gate]}"
+    if notices.shortfalls:
+        return "grave", f"{where}; promises CANNOT BE MET"
+    if notices.outdated:
+        return "doubtful", f"{where}; the day's bids are OUTDATED"
+    return "live", where if is_submitted else f"Ready in {MAIN_FILES[gate]}"
 
 
 def _flexibility(bids: DayBids, orders: Orders, plan: Plan | None) -> StepChart:

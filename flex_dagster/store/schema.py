@@ -125,5 +125,13 @@ MIGRATIONS = [
         p90 DOUBLE,
         scenarios DOUBLE[]
     );
+    CREATE TABLE submissions (          -- which version was sent to the market; only ever added to
+        number INTEGER PRIMARY KEY,     -- of two for one day and kind, the higher holds
+        day DATE NOT NULL,
+        kind VARCHAR NOT NULL,
+        version INTEGER,                -- NULL: none was sent
+        newest_version INTEGER NOT NULL, -- the newest live one at that time
+        stored_at TIMESTAMPTZ NOT NULL
+    );
     """,
 ]

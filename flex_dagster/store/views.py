@@ -78,6 +78,20 @@ _LIVE_SETTLEMENTS = """(
 
 # In the order in which they build on each other.
 VIEWS = {
+    # A later live plan keeps what had closed of the submitted one, and the plant must follow it: so it takes over.
+    "current_submissions": """
+        SELECT day, kind, version, stored_at FROM (
+            SELECT * FROM submissions QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY number DESC) = 1
+        ) named
+        WHERE kind <> 'plan' OR NOT EXISTS (
+            FROM results later
+            WHERE later.day = named.day AND later.kind = 'plan' AND later.mode = 'live'
+                AND later.version > named.newest_version
+        )""",
+    "current_results": """
+        SELECT results.* FROM results LEFT JOIN current_submissions named USING (day, kind)
+        WHERE named.stored_at IS NULL OR named.version = results.version
+        QUALIFY row_number() OVER (PARTITION BY day, kind ORDER BY mode = 'live' DESC, results.version DESC) = 1""",
     "current_products": """
         SELECT * FROM products
         QUALIFY row_number() OVER (PARTITION BY day, asset ORDER BY mode = 'live' DESC, version DESC) = 1""",

@@ -12,8 +12,10 @@ from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.site import StrategyName
 
 
-def run_job(home: Home, job_name: str, day: date, strategy: StrategyName | None = None, **options: Any) -> list[str]:
-    """Gives the names of the checks that passed. `options` are those of the desk."""
+def run_job(
+    home: Home, job_name: str, day: date, strategy: StrategyName | None = None, **options: Any
+) -> dict[str, bool]:
+    """Gives, by its name, whether each check passed. `options` are those of the desk."""
     shape = shape_of(home)
     shape = replace(shape, strategy=strategy or shape.strategy, first_day=min(shape.first_day, day))
     job = definitions(home, shape).resolve_job_def(job_name)
@@ -34,5 +36,5 @@ def run_job(home: Home, job_name: str, day: date, strategy: StrategyName | None 
         raise RuntimeError(f"step {event.step_key} failed:\n{failure.error}")
     if not result.success:
         raise RuntimeError(f"the {job_name} job failed: {result.all_events[-1]}")
-    passed = [check for check in result.get_asset_check_evaluations() if check.passed]
-    return [f"{check.asset_key.to_user_string()}: {check.check_name}" for check in passed]
+    checks = result.get_asset_check_evaluations()
+    return {f"{check.asset_key.to_user_string()}: {check.check_name}": check.passed for check in checks}

@@ -2,23 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flex_models.bidding.bids import Awards, CapacityBid, Tender
-from flex_models.bidding.day_inputs import DayInputs
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import Direction
 from flex_models.market.series import CAPACITY
 
+if TYPE_CHECKING:  # it loads the solvers, which a look at the bids does without
+    from flex_models.bidding.day_inputs import DayInputs
 
-def winning_limit(inputs: DayInputs, direction: Direction, block: int) -> float:
+_ROUNDING = 0.011  # of a capacity price that a notice gives per block
+
+
+def winning_limit(inputs: "DayInputs", direction: Direction, block: int) -> float:
     """The price below which a bid wins, from the published marginal price; NaN until that is known."""
     limits = inputs.rules.winning_limits(inputs.known.today(CAPACITY[direction]))
     return float(limits[inputs.blocks[block][0] * inputs.quarters_per_period])
 
 
-def infer_awards(bids: Sequence[CapacityBid], inputs: DayInputs) -> Awards:
+def infer_awards(bids: Sequence[CapacityBid], inputs: "DayInputs") -> Awards:
     limits = [winning_limit(inputs, bid.direction, bid.block) for bid in bids]
     won = tuple(bid for bid, price in zip(bids, limits, strict=True) if not bid.capacity_price >= price)
     if np.isnan(limits).any():
@@ -36,6 +41,10 @@ class AwardedVolume:
     capacity_price: float | None
     energy_price: float | None
 
+    @property
+    def has_prices(self) -> bool:
+        return self.capacity_price is not None and self.energy_price is not None
+
 
 def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> Awards:
     """An award with no price of its own fills the product's bids from the cheapest up, the last perhaps in part."""
@@ -44,7 +53,7 @@ def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> 
     for volume in sorted(volumes, key=lambda volume: volume.capacity_price is None):
         given = {"capacity_price": volume.capacity_price, "energy_price": volume.energy_price}
         prices = {name: price for name, price in given.items() if price is not None}
-        if len(prices) == len(given):  # a bid of its own, whatever flexbid tendered
+        if volume.has_prices:  # a bid of its own, whatever flexbid tendered
             won.append(CapacityBid(product=volume.product, mw=volume.mw, **prices))
             continue
         rest_mw = volume.mw
@@ -62,7 +71,19 @@ def recorded_awards(volumes: Sequence[AwardedVolume], tender: Tender | None) -> 
     return Awards(source="recorded", won=tuple(sorted(won, key=lambda bid: (bid.block, bid.direction == "negative"))))
 
 
-def capacity_revenue_eur(inputs: DayInputs, awards: Awards) -> float:
+def fits(volumes: Sequence[AwardedVolume], tender: Tender) -> bool:
+    """Whether this tender can have won these awards: it offered their MW, at the capacity prices that they state."""
+    for volume in volumes:
+        bids = [bid for bid in tender.bids if bid.product == volume.product]
+        if sum(each.mw for each in volumes if each.product == volume.product) > sum(bid.mw for bid in bids):
+            return False
+        stated = volume.capacity_price
+        if volume.mw and stated is not None and all(abs(bid.capacity_price - stated) > _ROUNDING for bid in bids):
+            return False
+    return True
+
+
+def capacity_revenue_eur(inputs: "DayInputs", awards: Awards) -> float:
     """What the aggregator leaves of it."""
     left, hours = inputs.site.aggregator.of_capacity, inputs.period_hours
     return sum(bid.mw * left(bid.capacity_price) * len(inputs.blocks[bid.block]) * hours for bid in awards.won)

@@ -169,4 +169,4 @@ def test_awards_from_the_command_line(home, tmp_path):
     flexbid("awards", DAY, file, home=home)
     bids = flexbid("bids", DAY, "--json", home=home).json
     assert bids["awards"] == {"source": "recorded", "won": []}
-    assert "Awards were recorded after these bids were made: run the gate again" in bids["warnings"]
+    assert bids["warnings"][0].startswith("Other awards were recorded since version 1 of the intraday plan: run ")
