@@ -26,6 +26,7 @@ CONTROL_AREAS = {
     "10YDE-RWENET---I": "Amprion",
 }
 PRICE_AREAS = [code for code, name in CONTROL_AREAS.items() if name != "Amprion"]  # each has Germany's one price
+_IMBALANCE = "A19"
 _FLOW = "flowDirection.direction"
 _REVENUE_SIGNS = {"A01": ("positive", 1), "A02": ("negative", -1)}  # a downward price is what the provider pays
 _SURPLUS_SIGNS = {"A01": 1, "A02": -1, "A03": 0}  # surplus, deficit, balanced
@@ -48,6 +49,7 @@ def surplus(name: str, content: bytes) -> pd.Series:
     parts = [
         _SURPLUS_SIGNS[series.findtext(_FLOW, _FLOW)] * values
         for series in _time_series(name, content, "A86")
+        if series.findtext("businessType", _IMBALANCE) == _IMBALANCE
         for values in _quarters(series, "quantity")
     ]
     return _joined(parts).groupby(level=0).sum()

@@ -10,7 +10,7 @@ import pandas as pd
 from flex_dagster import clock
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
-from flex_dagster.sources.client import Client
+from flex_dagster.sources.client import Client, Line
 from flex_dagster.sources.source import Source
 from flex_dagster.sources.topics import Need, needs_of
 from flex_dagster.sources.web import Web
@@ -45,7 +45,7 @@ class Fetch:
         self._home, self._site, self._now = home, site, clock.now()
         self._sources = {key: s for key, s in sources.items() if s.has_keys and key not in site.sources.disabled}
         self._deadline = time.monotonic() + seconds
-        self._clients: dict[type[Source], Client] = {}
+        self._lines: dict[type[Source], Line] = {}
 
     def run(
         self, first: date, last: date, in_full: bool = False, progress: Progress = lambda *_: None
@@ -70,11 +70,11 @@ class Fetch:
                 if len(rows := _download(client, need, step, outcome)):
                     with self._home.database.writing() as connection:
                         observations.add(connection, rows, client.source.title, clock.now(), "download")
-                if client.down:
+                if client.given_up:
                     break
                 done = min(done + len(step), total)
                 progress(need.topic, done, total)
-            outcome.failures += client.failures(need.topic)
+            outcome.failures += client.failures
             wanted = self._missing(need, wanted)
             if INTRADAY in need.series:
                 wanted = _for_other_index(wanted, days, bool(outcome.failures))
@@ -88,22 +88,23 @@ class Fetch:
             for client in self._in_order(need):
                 if not outcome.served:
                     _download(client, need, [day], outcome)
-                    outcome.failures += client.failures(need.topic)
+                    outcome.failures += client.failures
             yield outcome
 
     def _in_order(self, need: Need) -> list[Client]:
-        clients = [self._client(self._sources[key].serving(need.topic)) for key in need.sources if key in self._sources]
+        clients = [self._client(self._sources[key], need) for key in need.sources if key in self._sources]
         stays_with_id_aep = (
             INTRADAY in need.series and observations.newest_origin(self._home.database, INTRADAY) == "ID-AEP"
         )
         return clients[::-1] if stays_with_id_aep else clients
 
-    def _client(self, source: Source) -> Client:
-        if type(source) not in self._clients:
+    def _client(self, publisher: Source, need: Need) -> Client:
+        source = publisher.serving(need.topic)
+        if type(source) not in self._lines:
             settings = self._site.sources
             web = Web(settings.timeout_s, settings.attempts, source.pause_s, self._deadline)
-            self._clients[type(source)] = Client(source, web)
-        return self._clients[type(source)]
+            self._lines[type(source)] = Line(web)
+        return Client(source, need.topic, self._lines[type(source)])
 
     def _published(self, need: Need, days: Sequence[date], early: bool) -> list[date]:
         times = SERIES[need.series[0]].known_at(pd.DatetimeIndex([berlin_time(day) for day in days], tz="UTC"))
@@ -135,7 +136,7 @@ def _for_other_index(missing: list[date], published: Sequence[date], has_failed:
 
 
 def _download(client: Client, need: Need, days: Sequence[date], outcome: Outcome) -> pd.DataFrame:
-    tables = client.download(need.topic, days[0], days[-1])
+    tables = client.download(days[0], days[-1])
     rows = _usable(pd.concat(tables, ignore_index=True), need, days) if tables else pd.DataFrame()
     if len(rows):
         title = client.source.title

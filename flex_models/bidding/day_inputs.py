@@ -17,7 +17,7 @@ from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import KnownSeries, mean_over
-from flex_models.market.series import CAPACITY, DAY_AHEAD, FUNDAMENTALS, INTRADAY
+from flex_models.market.series import CAPACITY, DAY_AHEAD, FUNDAMENTALS, GAS, INTRADAY
 from flex_models.schedule.curves import LineupCurves
 from flex_models.schedule.scheduler import Scheduler
 from flex_models.schedule.state import DayStart
@@ -88,10 +88,11 @@ class DayInputs:
     def _checked(self) -> Provenance:
         known, intraday, balancing = self.known, self.trades("intraday"), self.trades("balancing")
         prices = [DAY_AHEAD, *[INTRADAY] * intraday, *list(CAPACITY.values()) * balancing]
+        gas = [GAS] * (self.site.fuel.gas_price_eur_per_mwh is None)
         checks.require_plausible(known)
         checks.require_history(known, prices)
         return (
-            Provenance(warnings=(*checks.synthetic_warnings(known), *checks.late_warnings(known, prices)))
+            Provenance(warnings=(*checks.synthetic_warnings(known), *checks.late_warnings(known, prices + gas)))
             + checks.fundamentals_provenance(known, self.fundamentals)
             + self.demand_provenance
             + self.fuel.provenance

@@ -1,8 +1,7 @@
 import json
 import logging
 import threading
-import time
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -11,54 +10,13 @@ from flex_dagster import clock
 from flex_dagster.home.site_file import SOURCE_NAMES
 from flex_dagster.reports.spreadsheets import as_workbook
 from flex_dagster.sources import web
-from flex_dagster.sources.fetch import Fetch
-from flex_dagster.sources.topics import default_sources
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.market.history import History
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, FUNDAMENTALS, GAS, INTRADAY, LOAD, SOLAR, WIND
-from tests.homes import add_to_site, attempt, eve, fill, flexbid, market, stored_rows
-from tests.services import CAPACITY_HEADER, CLIENT_SECRET, ENTSOE_TOKEN, NO_DATA
-
-DAY = date(2026, 11, 4)  # the history spans the clock change
-MARKET = market(DAY, days_before=30)
-
-
-@pytest.fixture
-def waits(monkeypatch):
-    """The pauses that were asked for; none is taken."""
-    asked, sleep = [], time.sleep
-    monkeypatch.setattr(time, "sleep", lambda seconds: asked.append(seconds) or sleep(0))
-    return asked
-
-
-@pytest.fixture(autouse=True)
-def online(services, monkeypatch, set_clock, waits):
-    monkeypatch.delenv("FLEXBID_OFFLINE")
-    for name in SOURCE_NAMES:
-        monkeypatch.setenv(f"FLEXBID_{name.upper()}_URL", f"{services.url}/{name}")
-    services.offer(MARKET)
-    set_clock(eve(7, 50, DAY))
-
-
-@pytest.fixture
-def keys(monkeypatch):
-    monkeypatch.setenv("ENTSOE_API_KEY", ENTSOE_TOKEN)
-    monkeypatch.setenv("NETZTRANSPARENZ_CLIENT_ID", "client")
-    monkeypatch.setenv("NETZTRANSPARENZ_CLIENT_SECRET", CLIENT_SECRET)
-
-
-def fetch(home, *names, days=6, **settings):
-    site, sources = home.site(), {name: source for name, source in default_sources().items() if name in names}
-    site = site.model_copy(update={"sources": site.sources.model_copy(update=settings)})
-    return {outcome.topic: outcome for outcome in Fetch(home, site, sources).run(DAY - timedelta(days), DAY)}
-
-
-def assert_as_published(home, services, names, days):
-    known = History(observations.for_days(home.database, DAY, DAY)[0]).known(DAY, None)
-    for name in names:
-        stored = known.values[name][~np.isnan(known.values[name])]
-        assert stored == pytest.approx(services.of_days(name, DAY - timedelta(days), days + 1).to_numpy()), name
+from tests.homes import add_to_site, attempt, eve, fill, flexbid, stored_rows
+from tests.services import CAPACITY_HEADER, ENTSOE_TOKEN, NO_DATA
+from tests.sources.fetching import DAY, MARKET, assert_as_published, fetch
 
 
 def test_with_no_key_an_empty_home_gets_to_a_tender_orders_and_a_plan(empty_home, services, set_clock):
