@@ -81,6 +81,11 @@ def _blocks(sheet: Sheet, reading: Reading) -> Sheet:
         reading.notes.append(
             f"Products other than the four-hour blocks were left out: {len(others)}, such as {others[0]!r:.40}"
         )
+        # A block with a damaged name would hide among them.
+        days = sheet.text(sheet.column(_DAY, "DATE_FROM"))
+        found = set(zip(days[is_block], names[is_block].str.upper(), strict=True))
+        if lacking := [(day, name) for day in days.unique() for name in PRODUCTS_BY_NAME if (day, name) not in found]:
+            reading.notes.append(f"Blocks with no row: {len(lacking)}, such as {lacking[0][1]}")
     return sheet.where(is_block)
 
 

@@ -121,7 +121,10 @@ def test_unknown_capacity_products_are_left_out_and_named():
 
     reading = read(("POS_0000_0015", 99), ("POS_00_04", 12.5), ("POS_001", 98), ("NEG_QH_96", "open"))
     assert reading.observations[["series", "minutes", "value"]].values.tolist() == [[CAPACITY["positive"], 240, 12.5]]
-    assert reading.notes == ["Products other than the four-hour blocks were left out: 3, such as 'POS_0000_0015'"]
+    assert reading.notes == [
+        "Products other than the four-hour blocks were left out: 3, such as 'POS_0000_0015'",
+        "Blocks with no row: 11, such as POS_04_08",
+    ]
     with pytest.raises(FlexbidError, match="column PRODUCT: 'POS_0000_0015' is not an aFRR block"):
         read(("POS_0000_0015", 99))
 
