@@ -100,9 +100,11 @@ class Web:
 
 def _certificate_fault(error: BaseException | None) -> str | None:
     """Why the certificate did not verify, if that is the cause: `requests` raises the same for a cut handshake."""
-    while error and not isinstance(error, ssl.SSLCertVerificationError):
+    while error:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return error.verify_message.rstrip(".")
         error = error.__cause__ or error.__context__
-    return error.verify_message.rstrip(".") if error else None
+    return None
 
 
 def checked(response: requests.Response) -> requests.Response:
