@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.reports.tables import Table
 from flex_dagster.store.gate_versions import GateVersions
 from flex_dagster.store.results import NOTHING_SENT, Stored
@@ -11,6 +12,10 @@ from flex_models.market.calendar import time_label
 
 BIDS_NAME = {"balancing": "tender", "day-ahead": "day-ahead orders", "intraday": "intraday plan"}
 _MOST_CHANGES = 4
+
+
+def notes_name(gate: str) -> str:
+    return MAIN_FILES[gate].replace(".xlsx", "-notes.txt")
 
 
 def submit_command(day: date, gate: str, version: object) -> str:
@@ -28,19 +33,20 @@ def rerun_notices(versions: GateVersions) -> list[str]:
         return [f"No version of the {name} was submitted, so {left}. If you send one after all, run {record}"]
     if before is None:
         return []
-    subject, notices = f"Version {newest.version} of the {name}", []
+    subject, notices, notes = f"Version {newest.version} of the {name}", [], notes_name(versions.gate)
     if not versions.newest_replaces:
         notices.append(f"{subject} is unchanged from version {before.version}: if that was sent, send nothing again")
     if versions.submitted is not None and versions.newest_replaces:
         notices.append(
             f"{subject} REPLACES version {before.version} in the files. Changed: {changed(before, newest)}. Version "
-            f"{before.version} was submitted, and counts until you withdraw it, send the new one, and run {record}"
+            f"{before.version} was submitted, and counts until you withdraw or change its bids, as {notes} says, "
+            f"and run {record}"
         )
     elif versions.submitted is None and versions.differing:
         old, what = versions.differing[-1], "open energy bids" if versions.gate == "intraday" else "bids"
         notices.append(
             f"{subject} REPLACES version {old.version}. Changed: {changed(old, newest)}. "
-            f"If version {old.version} was sent, withdraw its {what} before you send these"
+            f"If version {old.version} was sent, its {what} that differ must be withdrawn or changed, as {notes} says"
         )
     return [*notices, *unnamed_notices(versions)]
 

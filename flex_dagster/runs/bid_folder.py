@@ -7,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from flex_dagster.reports.bid_files import MAIN_FILES, file_names
+from flex_dagster.reports.version_notices import notes_name
 from flex_dagster.system.atomic import draft_of, write_together
 
 Files = Mapping[str, bytes | str]
@@ -22,7 +23,7 @@ def held_version(folder: Path, gate: str) -> int | None:
     """The live version whose files the folder holds whole. Its workbook goes first and comes last."""
     workbook = folder / MAIN_FILES[gate]
     try:
-        found = _VERSION_IN_NOTES.search(workbook.with_name(f"{workbook.stem}-notes.txt").read_bytes())
+        found = _VERSION_IN_NOTES.search((folder / notes_name(gate)).read_bytes())
     except FileNotFoundError:
         return None
     return int(found[1]) if found and workbook.exists() else None

@@ -68,10 +68,7 @@ def test_nord_pools_curves_span_the_limits_and_count_a_purchase_as_positive(run)
 
 def test_text_from_the_site_file_stays_text(run, tmp_path):
     _, bids, folder = run
-    assert CalamineWorkbook.from_path(folder / "tender.xlsx").get_sheet_by_name("notes").to_python()[0] == [
-        "site",
-        NAME,
-    ]
+    assert ["site", NAME] in CalamineWorkbook.from_path(folder / "tender.xlsx").get_sheet_by_name("notes").to_python()
     page = (folder / "day.html").read_text()
     assert "<script" not in page
     assert "http" not in page

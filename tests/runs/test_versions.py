@@ -93,7 +93,7 @@ def test_a_rerun_says_everywhere_what_it_replaces_and_keeps_the_old_files(tender
     assert [event for event, _ in alerts] == ["bids_ready", "bids_replaced"]
     for text in (out, alerts[1][1], (folder / "tender-notes.txt").read_text(), page(twice)):
         assert "Version 2 of the tender REPLACES version 1. Changed: " in text
-        assert "If version 1 was sent, withdraw its bids" in text
+        assert "If version 1 was sent, its bids that differ must be withdrawn" in text
         assert f"`flexbid submitted {DAY} --gate balancing --version N`" in text
     first, second = ((folder / "versions" / f"tender-{n}" / "tender.csv").read_text() for n in (1, 2))
     assert first != second == (folder / "tender.csv").read_text()

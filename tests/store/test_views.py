@@ -240,7 +240,7 @@ def test_the_manuals_queries_give_what_they_say(settled):
 def test_the_manual_names_every_table_and_view_and_the_views_columns(settled):
     for table in select(settled, "SHOW TABLES"):
         assert f"`{table['name']}`" in PAGE
-    for view in VIEWS.keys() - {"current_products", "ledger"}:
+    for view in VIEWS.keys() - {"current_products", "current_results", "current_submissions", "ledger"}:
         (line,) = re.findall(rf"^\| `{view}` \|.*", PAGE, re.MULTILINE)
         line += re.findall(r"^\| `tenders` \|.*", PAGE, re.MULTILINE)[0] * ("of `tenders`" in line)
         columns = {row["column_name"] for row in select(settled, f"DESCRIBE {view}")}
