@@ -24,7 +24,7 @@ def notes(stored: Stored, site: SiteFile, notices: Sequence[str], advice: Sequen
     warnings = dict.fromkeys((*getattr(stored.document, "shortfalls", ()), *stored.document.warnings))
     lines = [
         *(Line("warning", warning, grave=True) for warning in warnings if "CANNOT" in warning),
-        *(Line("notice", notice) for notice in notices),
+        *(Line("notice", notice) for notice in notices if notice not in warnings),
         Line("site", site.name),
         Line("delivery day", str(stored.day)),
         Line("run", f"{run_label(stored)}; as of {time_label(stored.as_of)}"),

@@ -166,7 +166,7 @@ def schedule(plan: Plan) -> Sheet:
         *(*_PERIOD, _mw("net_export_mw", "Site's net export"), Column("unit", "Unit")),
         *(_mw(f"{flow}_mw", flow.capitalize()) for flow in flows),
     )
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (period.start, period.minutes, period.planned_mw, name, *(getattr(point, flow) for flow in flows))
         for period in plan.periods
         for name, point in period.units_mw.items()

@@ -30,7 +30,8 @@ FORMULA = "=1+1 Süd"
 
 def outage_files(of_site=SITE):
     earlier = [stored(usual_day()[2], eve(14))]
-    return bid_files(stored(plan_after_outage(), MORNING, 2), of_site, ["It replaces version 1"], earlier)
+    notices = [*plan_after_outage().shortfalls, "It replaces version 1"]
+    return bid_files(stored(plan_after_outage(), MORNING, 2), of_site, notices, earlier)
 
 
 def plan_with_every_table():
@@ -110,6 +111,7 @@ def test_what_cannot_be_met_comes_first_and_the_award_is_the_real_one():
     shortfall = "POS_12_16: the award of 2 MW CANNOT BE MET from 12:00 until 16:00; the plant can hold 0 MW"
     notes = files["intraday-notes.txt"].splitlines()
     assert shortfall in notes[0]
+    assert files["intraday-notes.txt"].count(shortfall) == 1
     assert next(line for line in notes if "CANNOT" not in line) == "notice: It replaces version 1"
     assert shortfall in next(iter(sheets(files["intraday.xlsx"]).values()))[0][0]
     assert any("need room" in row[0] for row in sheets(files["intraday.xlsx"])["Energy bids"])
