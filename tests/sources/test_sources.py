@@ -40,7 +40,7 @@ def test_with_no_key_an_empty_home_gets_to_a_tender_orders_and_a_plan(empty_home
     assert bids["runs"]["balancing"]["inputs"][LOAD] == "an estimate from history alone"
     assert bids["runs"]["day-ahead"]["inputs"][LOAD] == "the TSOs' forecast"
     assert any("EXAMPLE" in warning for warning in bids["warnings"])
-    assert {"tender.csv", "nord-pool.json", "schedule.csv", "day.html"} <= {
+    assert {"tender.csv", "day-ahead-curves.csv", "schedule.csv", "day.html"} <= {
         f.name for f in empty_home.day_folder(DAY, True).iterdir()
     }
 
