@@ -17,7 +17,10 @@ from flex_models.bidding.price_forecasts import PriceForecasts
 
 @market_data_asset("intraday")
 def intraday_market_data(reader: GateReader, day: date) -> GateDay:
-    """All that is known at the intraday run: now with the day-ahead prices."""
+    """All that is known at the intraday run: now with the day-ahead prices, and any position that was entered.
+
+    While the prices are missing, its check fails, and a live run writes the energy bids that the awards oblige.
+    """
     return reader.read(day)
 
 

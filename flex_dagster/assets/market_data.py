@@ -1,6 +1,7 @@
 """What the gates' market data assets share: their sources, their check and their figures."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from flex_dagster.assets.keeping import MarketDataKeeper
 from flex_dagster.reports.tables import Table, share
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.runs.gate_needs import require_market_data
+from flex_dagster.runs.late_prices import bid_without_prices
 from flex_models.bidding.demand_limits import require_demand_within_reach
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
@@ -19,7 +21,8 @@ from flex_models.market.rules import Stage
 def market_data_asset(gate: Stage) -> Callable[[Callable[..., GateDay]], DailyAsset]:
     sources = ["market_series", "site_file", "demand"]
     sources += ["plant_state"] * (gate != "settlement") + ["recorded_awards"] * (gate != "balancing")
-    return daily_asset(gate, MarketDataKeeper(), _figures, check=_INPUT_CHECK, sources=tuple(sources))
+    check = replace(_INPUT_CHECK, on_failure=bid_without_prices) if gate == "intraday" else _INPUT_CHECK
+    return daily_asset(gate, MarketDataKeeper(), _figures, check=check, sources=tuple(sources))
 
 
 def _check_inputs(known: GateDay, *_: Any) -> Figures:

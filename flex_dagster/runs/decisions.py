@@ -9,6 +9,7 @@ from flex_dagster.store.results import Stored
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.plan import with_dispatch
+from flex_models.bidding.positions import position_provenance
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
@@ -74,6 +75,9 @@ def plan_of(
     if known.live and orders.mode != "live":
         inputs = inputs.with_notes(Provenance(warnings=(_LATE_ORDERS,)))
     ordered = orders.document
+    if known.live or orders.mode == "live":  # a replay's own orders never traded
+        inputs = inputs.with_entered_position()
+        inputs = inputs.with_notes(position_provenance(inputs, ordered))
     plan = known.once(
         "plan", lambda: with_dispatch(strategy_for(inputs, forecasts).plan(awards, ordered), inputs), awards, ordered
     )

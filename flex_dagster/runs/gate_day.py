@@ -11,6 +11,7 @@ from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.bids import Awards, Plan
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plant_curves import PlantCurves
+from flex_models.bidding.provisional import ProvisionalBids, with_closed
 from flex_models.bidding.reruns import carried_over
 from flex_models.evaluation.ledger import Settlement
 from flex_models.market.rules import Stage
@@ -31,6 +32,7 @@ class GateDay:
     last_batch: int
     recorded_awards: Awards | None = None
     sent_plan: Plan | None = None  # the live plan that a new one would replace
+    provisional: ProvisionalBids | None = None  # the energy bids that stand in for one
     settled_before: dict[Mode, Settlement] = field(default_factory=dict)  # the day before, where there are stores
     worked_out: dict[Any, Any] = field(default_factory=dict)  # shared by a run's days
 
@@ -72,10 +74,13 @@ class GateDay:
     def finished(self, result: Stored) -> Stored:
         """The checked result as it is stored now.
 
-        Live bids whose gate has closed meanwhile are late, and a live plan keeps the periods that have closed.
+        Live bids whose gate has closed meanwhile are late, and a live plan keeps the periods and bids that have closed.
         """
         now, document = clock.now(), result.document
         if self.live and isinstance(document, Plan):
             document = carried_over(document, self.sent_plan, self.inputs, self.as_of)
+            if self.provisional:
+                bids = with_closed(document.energy_bids, self.provisional.energy_bids, self.inputs.rules, self.as_of)
+                document = document.model_copy(update={"energy_bids": bids})
         is_late = self.live and self.gate != "settlement" and now >= self.inputs.rules.closure(self.day, self.gate)
         return replace(result, document=document, stored_at=now, mode="late" if is_late else result.mode)

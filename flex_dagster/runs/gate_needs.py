@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flex_dagster.runs.gate_day import GateDay
-from flex_dagster.store import results
+from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode
 from flex_models.bidding.bids import Awards, Plan
@@ -28,7 +28,9 @@ def require_market_data(inputs: DayInputs, gate: Stage) -> Provenance:
 def with_records(known: GateDay, database: Database) -> GateDay:
     """With the awards that the user recorded, and the results that the gate's own must agree with."""
     recorded = results.current(database, Awards, known.day)
-    plan = results.current(database, Plan, known.day) if known.live and known.gate == "intraday" else None
+    plans_live = known.live and known.gate == "intraday"
+    plan = results.current(database, Plan, known.day) if plans_live else None
+    provisional = provisional_bids.standing(database, known.day) if plans_live else None
     settled: dict[Mode, Settlement] = {}
     if known.gate == "settlement" and known.site.stores:
         settled = {each.mode: each.document for each in results.versions(database, Settlement, known.day - DAY)}
@@ -36,5 +38,6 @@ def with_records(known: GateDay, database: Database) -> GateDay:
         known,
         recorded_awards=recorded.document if recorded else None,
         sent_plan=plan.document if plan and plan.mode == "live" else None,
+        provisional=provisional.document if provisional else None,
         settled_before=settled,
     )

@@ -17,7 +17,7 @@ from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import Fundamentals, fundamentals
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import KnownSeries, mean_over
-from flex_models.market.series import CAPACITY, DAY_AHEAD, FUNDAMENTALS, GAS, INTRADAY
+from flex_models.market.series import CAPACITY, DAY_AHEAD, FUNDAMENTALS, GAS, INTRADAY, POSITION
 from flex_models.schedule.curves import LineupCurves
 from flex_models.schedule.scheduler import Scheduler
 from flex_models.schedule.state import DayStart
@@ -47,12 +47,19 @@ class DayInputs:
         self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
         self.period_hours = self.rules.period_minutes / 60
         self.quarters_per_period = self.rules.period_minutes // QUARTER_MINUTES
+        self.entered_position_mw: Floats = np.full(len(self.starts), np.nan)  # see `with_entered_position`
         self._priced: tuple[Floats, LineupCurves] | None = None
 
     def with_notes(self, more: Provenance) -> "DayInputs":
         noted = self._copy_without()
         noted.notes = self.notes + more
         return noted
+
+    def with_entered_position(self) -> "DayInputs":
+        """With the position that the user entered, NaN where there is none. It belongs to the orders that were sent."""
+        entered = self._copy_without()
+        entered.entered_position_mw = self.per_period(self.known.today(POSITION)).round(6) + 0.0
+        return entered
 
     def with_start(self, start: DayStart) -> "DayInputs":
         started = self._copy_without("levels", "scheduler")

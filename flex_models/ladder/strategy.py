@@ -3,7 +3,8 @@
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import obligations
-from flex_models.bidding.plan import cleared_positions, undeliverable_positions
+from flex_models.bidding.plan import undeliverable_positions
+from flex_models.bidding.positions import day_ahead_positions
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.orders import ladder_orders
@@ -36,7 +37,7 @@ class LadderStrategy:
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
         held, shortfalls = obligations(self.inputs, awards)
-        positions_mw = cleared_positions(self.inputs, orders)
+        positions_mw = day_ahead_positions(self.inputs, orders)
         stuck = undeliverable_positions(self.inputs, orders, positions_mw, held)
         day = LadderDay(self.inputs, self.forecasts("intraday"), positions_mw)
         return ladder_plan(day, awards, held, (*shortfalls, *stuck))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # reading a site file loads this module, and must be quick
 Renewable = Literal["pv", "wind"]
 
 DAY_AHEAD = "day_ahead_eur_per_mwh"
+POSITION = "day_ahead_position_mw"  # the net sale that the trader has confirmed
 INTRADAY = "intraday_eur_per_mwh"
 CAPACITY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mw_h", "negative": "afrr_negative_eur_per_mw_h"}
 ENERGY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mwh", "negative": "afrr_negative_eur_per_mwh"}
@@ -63,6 +64,7 @@ SERIES = {
     series.name: series
     for series in (
         Series(DAY_AHEAD, "EUR/MWh", "period", -1000, 6000, _at(-1, 13), 2),
+        Series(POSITION, "MW", "period", -500, 500, _at(-1, 13)),
         Series(INTRADAY, "EUR/MWh", "period", -10_000, 10_000, _at(2, 0), 2),
         *(Series(name, "EUR/MW/h", "block", 0, 100_000, _at(-1, 9.5)) for name in CAPACITY.values()),
         *(Series(name, "EUR/MWh", "period", -100_000, 100_000, _at(1, 1)) for name in ENERGY.values()),

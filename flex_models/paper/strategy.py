@@ -11,7 +11,8 @@ from flex_models.bidding.bids import Awards, CapacityBid, Delivery, Expectation,
 from flex_models.bidding.costs import request_cost_eur_per_mwh
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation, obligations
-from flex_models.bidding.plan import cleared_positions, day_states, undeliverable_positions
+from flex_models.bidding.plan import day_states, undeliverable_positions
+from flex_models.bidding.positions import day_ahead_positions
 from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
 from flex_models.errors import NoSolutionError
 from flex_models.market.calendar import DIRECTIONS, Product
@@ -99,9 +100,9 @@ class PaperStrategy:
         )
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
-        inputs = self.inputs
+        inputs, tick_mw = self.inputs, self.inputs.site.bidding.tick_mw
         held, shortfalls = obligations(inputs, awards)
-        positions_mw = cleared_positions(inputs, orders)
+        positions_mw = day_ahead_positions(inputs, orders)
         stuck = undeliverable_positions(inputs, orders, positions_mw, held)
         curves = self._curves_as_ordered(orders, held)
         problem = self._held_problem(held, curves, inputs.day_ahead_prices)
@@ -109,7 +110,8 @@ class PaperStrategy:
         bids = [self._held_bids(t, obligation) for t, obligation in enumerate(held)]
         periods = []
         for t, (order, (up, down)) in enumerate(zip(orders.periods, bids, strict=True)):
-            range_mw = (order.low_mw, order.high_mw) if inputs.trades("intraday") else (positions_mw[t],) * 2
+            on_tick_mw = round(round(positions_mw[t] / tick_mw) * tick_mw, 6) + 0.0  # an entered one may lie between
+            range_mw = (order.low_mw, order.high_mw) if inputs.trades("intraday") else (on_tick_mw,) * 2
             if not all(curves.delivers(t, mw, up.mw, down.mw) for mw in range_mw):
                 position = best_position(problem, problem.blocks[t], t, up, down)
                 range_mw = (position.low_mw, position.high_mw)
