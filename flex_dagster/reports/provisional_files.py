@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports.bid_files import bid_files
 from flex_dagster.store.results import Stored
-from flex_models.bidding.bids import Plan
+from flex_models.bidding.bids import Costs, Plan, PlannedPeriod
 from flex_models.bidding.provisional import ProvisionalBids
-from flex_models.market.calendar import time_label
+from flex_models.market.calendar import berlin_time, time_label
 from flex_models.market.series import DAY_AHEAD, POSITION
 
 ENERGY_BIDS, NOTES = "energy-bids.csv", "intraday-notes.txt"
+PRICE_CHANGES = "regelleistung-energy-price-changes.csv"
 ARE_NOT_NEW = (
     "The TSO has carried the awarded MW over into the energy market: change their prices there, or pass the file to "
     "your pool, and never place them as new bids"
@@ -30,7 +30,7 @@ def how_to_enter(day: date) -> str:
 def provisional_files(stored: Stored[ProvisionalBids], site: SiteFile) -> dict[str, bytes | str]:
     """By file name. There is none for regelleistung.net's new bids, as every MW here is awarded."""
     bids = stored.document
-    as_plan: Any = Plan(awards=bids.awards, periods=(), energy_bids=bids.energy_bids)
+    of_a_plan = bid_files(_as_plan(stored), site)
     notes = [
         (
             "PROVISIONAL",
@@ -46,6 +46,16 @@ def provisional_files(stored: Stored[ProvisionalBids], site: SiteFile) -> dict[s
         *(("warning", warning) for warning in bids.warnings),
     ]
     return {
-        ENERGY_BIDS: bid_files(replace(stored, document=as_plan), site)[ENERGY_BIDS],
+        **{name: of_a_plan[name] for name in (ENERGY_BIDS, PRICE_CHANGES) if name in of_a_plan},
         NOTES: "".join(f"{topic}: {text}\n" for topic, text in notes),
     }
+
+
+def _as_plan(stored: Stored) -> Stored[Plan]:
+    """So that the tables are a plan's in every column. Its one period is empty, and only names the day."""
+    zeros = dict.fromkeys(("minutes", "day_ahead_price", "position_mw", "low_mw", "positive_mw", "negative_mw"), 0)
+    period = PlannedPeriod.model_validate(
+        {"start": berlin_time(stored.day), "triggers": (), "expected": Costs(), **zeros}
+    )
+    bids = stored.document
+    return replace(stored, document=Plan(awards=bids.awards, periods=(period,), energy_bids=bids.energy_bids))

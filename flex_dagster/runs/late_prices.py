@@ -7,12 +7,12 @@ import numpy as np
 
 from flex_dagster.alerts.webhook import alert
 from flex_dagster.home.folder import Home
-from flex_dagster.reports.provisional_files import ARE_NOT_NEW, ENERGY_BIDS, how_to_enter, provisional_files
+from flex_dagster.reports.provisional_files import ARE_NOT_NEW, ENERGY_BIDS, NOTES, how_to_enter, provisional_files
+from flex_dagster.runs.bid_folder import replace_files
 from flex_dagster.runs.decisions import outcome_of
 from flex_dagster.runs.failures import message_of
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store import provisional_bids, results
-from flex_dagster.system.atomic import write_together
 from flex_models.bidding.bids import Orders, Tender
 from flex_models.bidding.provisional import ProvisionalBids, with_closed
 from flex_models.errors import FlexbidError
@@ -46,13 +46,13 @@ def _publish(home: Home, known: GateDay, run_id: str) -> ProvisionalBids:
     bids, earlier = _made(home, known), provisional_bids.standing(home.database, known.day)
     folder = home.day_folder(known.day, live=True)
     if earlier and earlier.document.obliges_as(bids):
-        if not (folder / ENERGY_BIDS).exists():
-            write_together(folder, provisional_files(earlier, known.site))
+        if not (folder / NOTES).exists():
+            replace_files(folder, "intraday", provisional_files(earlier, known.site))
         return earlier.document
 
     # The files come first: bids that could not be written must not count as sent.
     stored = replace(known.result(bids), version=earlier.version + 1 if earlier else 1)
-    write_together(folder, provisional_files(stored, known.site))
+    replace_files(folder, "intraday", provisional_files(stored, known.site))
     provisional_bids.add(home.database, stored, run_id)
     news = "The provisional energy bids for {} HAVE CHANGED" if earlier else "The day-ahead prices for {} are MISSING"
     sentences = [news.format(known.day), _account(home, known, bids), *[ARE_NOT_NEW] * bool(bids.energy_bids)]

@@ -172,7 +172,11 @@ def test_a_scheduled_run_writes_the_bids_at_its_first_failure_and_alerts_once(wa
     assert not result.success
     assert sum(event.is_step_up_for_retry for event in result.all_events) == 2
 
-    assert {file.name for file in set(folder.iterdir()) - before} == {"energy-bids.csv", "intraday-notes.txt"}
+    assert {file.name for file in set(folder.iterdir()) - before} == {
+        "energy-bids.csv",
+        "regelleistung-energy-price-changes.csv",
+        "intraday-notes.txt",
+    }
     assert bids_on_file(waiting) == OBLIGED
     assert (folder / "intraday-notes.txt").read_text().startswith("PROVISIONAL: The day-ahead prices")
     (told,) = [body for body in webhook if body["event"] == "prices_missing"]
@@ -219,7 +223,7 @@ def test_a_confirmation_by_hand_gives_the_plan_and_is_settled_with_the_bids_that
     assert any("by up to 0.3 MW, from 20:00 to 21:00" in warning for warning in plan.warnings)
     assert [bid for bid in plan.energy_bids if bid.start < berlin_time(DAY, time(1, 25))] == list(sent[:6])
     assert not set(plan.energy_bids) & set(sent[6:])
-    assert bids_on_file(waiting) == volumes(plan.energy_bids)
+    assert bids_on_file(waiting) == volumes(bid for bid in plan.energy_bids if bid.start > sent[5].start)
     assert "PROVISIONAL" not in (folder / "intraday-notes.txt").read_text()
     assert provisional_bids.standing(database, DAY) is None
 

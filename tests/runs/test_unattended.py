@@ -83,8 +83,8 @@ def test_a_scheduled_run_retries_until_the_prices_are_there(tmp_path, set_clock,
     result = scheduled_run(home, "intraday")
     assert result.success
     assert all(check.passed for check in result.get_asset_check_evaluations())
-    assert events(webhook) == ["bids_ready", "bids_ready", "run_failed", "bids_ready"]
-    assert "tries again" in webhook[2]["text"]
+    assert events(webhook) == ["bids_ready", "bids_ready", "prices_missing", "run_failed", "bids_ready"]
+    assert "tries again" in webhook[3]["text"]
 
 
 def test_with_no_time_left_it_gives_up_and_a_broken_site_file_still_alerts(home, set_clock, services):
