@@ -10,6 +10,7 @@ from flex_dagster.runs.desk import Desk
 from flex_dagster.sources.topics import default_sources
 from flex_dagster.triggers import sensors
 from flex_dagster.triggers.schedules import gate_schedule, settlement_schedule
+from flex_dagster.triggers.site_file_watch import site_file_watch
 from flex_models.market.rules import GATES
 
 _JOBS = {
@@ -31,6 +32,7 @@ def definitions(home: Home, shape: Shape | None = None) -> dg.Definitions:
         jobs=[*jobs, sensors.inbox],
         schedules=[*(gate_schedule(name, start) for name, start in starts.items()), settlement_schedule],
         sensors=[
+            site_file_watch,
             sensors.inbox_sensor,
             sensors.gate_watch,
             sensors.missed_gates,

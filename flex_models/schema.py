@@ -7,8 +7,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from flex_models.errors import FlexbidError
 
-_MOST_MISTAKES_SHOWN = 50
-
 
 class Model(BaseModel):
     """Frozen, finite, and strict about unknown keys."""
@@ -49,10 +47,7 @@ def _refusal(file_name: str, given: Iterable[str]) -> FlexbidError:
     mistakes = list(dict.fromkeys(given))
     if len(mistakes) == 1:
         return FlexbidError(f"{file_name}: {mistakes[0]}")
-    more = [f"and {len(mistakes) - _MOST_MISTAKES_SHOWN} more"] * (len(mistakes) > _MOST_MISTAKES_SHOWN)
-    return FlexbidError(
-        "\n  ".join([f"{file_name} has {len(mistakes)} mistakes:", *mistakes[:_MOST_MISTAKES_SHOWN], *more])
-    )
+    return FlexbidError("\n  ".join([f"{file_name} has {len(mistakes)} mistakes:", *mistakes]))
 
 
 def _truths_taken_as_numbers(
@@ -73,10 +68,15 @@ def _describe(mistake: Mapping[str, Any], content: Any) -> list[str]:
     cause = {"extra_forbidden": "unknown key", "missing": "is missing"}.get(mistake["type"])
     if cause is None:
         cause = mistake["msg"].removeprefix("Value error, ")
-        if isinstance(mistake["input"], str | int | float):
+        if isinstance(mistake["input"], str | int | float) and not _may_be_secret(mistake):
             cause += f" (found {mistake['input']!r:.60})"
     place = _place(mistake["loc"], content)
     return [f"{place}: {line}" if place else line for line in cause.splitlines()]
+
+
+def _may_be_secret(mistake: Mapping[str, Any]) -> bool:
+    """A webhook's address is its password, even if it is mistyped or stands under the wrong key."""
+    return "webhook_url" in mistake["loc"] or "://" in str(mistake["input"])
 
 
 def _place(path: tuple[int | str, ...], content: Any) -> str:

@@ -1,6 +1,5 @@
 """Dagster's web UI and daemon on a home."""
 
-import os
 import signal
 import socket
 from contextlib import suppress
@@ -29,7 +28,9 @@ def ui(
     from flex_dagster.home.folder import Home
 
     site_home = Home.open(Home.locate_or_demo(home).path)
-    site_home.site()
+    in_force = site_home.site_in_force()
+    for warning in in_force.warnings("the bids"):
+        log(f"{warning}.\n{in_force.mistakes}", "bold red")
     try:
         # A second daemon would take the first one's runs for dead.
         with FileLock(site_home.path / ".ui.lock", timeout=0):
@@ -42,8 +43,6 @@ def _serve(site_home: "Home", host: str, port: int) -> None:
     from flex_dagster.service.page_server import serve_pages
     from flex_dagster.service.supervisor import supervised
 
-    if os.name != "posix":
-        raise FlexbidError("`flexbid ui` needs Linux or macOS; on Windows, run it in WSL")
     _require_free(host, port)
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored, which children inherit
         signal.signal(number, signal.default_int_handler)

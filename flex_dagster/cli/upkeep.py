@@ -1,6 +1,7 @@
 """Commands that look after a home."""
 
 import shutil
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -12,16 +13,23 @@ from flex_dagster.cli.output import say
 from flex_models.errors import FlexbidError
 
 
-def doctor(home: HomeOption = None) -> None:
+def doctor(
+    test_alert: Annotated[bool, typer.Option("--test-alert", help="Also send a test to the webhook.")] = False,
+    home: HomeOption = None,
+) -> None:
     """Say whether tomorrow's run will work, and what to fix."""
     from flex_dagster.home.folder import Home
-    from flex_dagster.service.doctor import examine
+    from flex_dagster.service.doctor import PROMISES, examine, try_alert
 
-    failed = []
-    for finding in examine(Home.open(home)):
+    site_home, failed = Home.open(home), []
+    for finding in chain(examine(site_home), [try_alert(site_home)] if test_alert else []):
         style = {"ok": "green", "warning": "yellow", "FAILS": "bold red"}[finding.state]
         say(f"{finding.state:<8} {finding.subject}: {finding.text}", style)
-        failed += [finding.subject.lower()] * (finding.state == "FAILS")
+        failed += [finding.subject.lower()] * (finding.state == "FAILS" and finding.subject.lower() not in failed)
+    if failed and failed[0].startswith(PROMISES.lower()):
+        raise FlexbidError(f"what was sold or awarded CANNOT be met; see to: {', '.join(failed)}")
+    if failed == ["test alert"]:
+        raise FlexbidError(f"the run for {clock.tomorrow()} should work, but its alerts will not arrive")
     if failed:
         raise FlexbidError(f"the run for {clock.tomorrow()} will not work as things stand; fix: {', '.join(failed)}")
     say(f"The run for {clock.tomorrow()} should work.", "bold")
@@ -43,7 +51,7 @@ def backup(
     with draft_of(target) as draft:
         draft.mkdir()
         copy_store(site_home.database, Home(draft).database.path)
-        for file in filter(Path.exists, (site_home.site_file, site_home.demo_marker)):
+        for file in filter(Path.exists, (site_home.site_file, site_home.last_valid_site_file, site_home.demo_marker)):
             shutil.copy2(file, draft)
         Home(draft).inbox.mkdir()
         draft.replace(target)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from flex_dagster.files.text import read_toml
+from flex_dagster.home.last_valid import SiteInForce, read_and_keep
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.store.database import Database
 from flex_dagster.system.atomic import write_atomically
 from flex_models.errors import FlexbidError
 from flex_models.market.rules import Rules, market_rules
-from flex_models.schema import validate
 
 HOME_VARIABLE = "FLEXBID_HOME"
 DEFAULT_HOME = Path("flexbid-home")
@@ -43,11 +42,16 @@ class Home:
 
     @property
     def exists(self) -> bool:
-        return self.site_file.is_file()
+        """Also while the site file is missing for a moment, as some editors save it."""
+        return self.site_file.is_file() or self.last_valid_site_file.is_file()
 
     @property
     def site_file(self) -> Path:
         return self.path / "site.toml"
+
+    @property
+    def last_valid_site_file(self) -> Path:
+        return self.path / ".last-valid-site.toml"
 
     @property
     def demo_marker(self) -> Path:
@@ -78,19 +82,32 @@ class Home:
         return Database(self.path / "flexbid.duckdb")
 
     def site(self) -> SiteFile:
-        return validate(SiteFile, read_toml(self.site_file), str(self.site_file))
+        """Raises if the site file is broken."""
+        return read_and_keep(self.site_file, self.last_valid_site_file)
+
+    def site_in_force(self) -> SiteInForce:
+        return SiteInForce.read(self.site_file, self.last_valid_site_file)
 
     def create(self, site_text: str) -> None:
-        if self.exists:
+        if self.site_file.is_file():
             raise FlexbidError(f"{self.site_file} exists already, and is left as it is")
         self.inbox.mkdir(parents=True, exist_ok=True)
         self.database.prepare()
+        self.last_valid_site_file.unlink(missing_ok=True)  # it is another site's
         write_atomically(self.site_file, site_text)
 
 
+class UnattendedHome(Home):
+    """A home as the daemon and the page server see it: a broken site file raises an alarm, and stops nothing."""
+
+    def site(self) -> SiteFile:
+        """The last valid site file. Raises only if there never was one."""
+        return self.site_in_force().required()
+
+
 def rules_or_markets(home: Home, day: date) -> Rules:
-    """For schedules and alerts, which must go on when the site file is broken: the run then reports the mistake."""
+    """The rules of the last valid site file, or the market's own if there never was one."""
     try:
-        return home.site().rules_on(day)
+        return home.site_in_force().required().rules_on(day)
     except FlexbidError:
         return market_rules(day)

@@ -1,6 +1,5 @@
 """All that a home's Dagster definitions depend on. `flexbid ui` loads them anew when it changes."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -8,7 +7,6 @@ from flex_dagster import clock
 from flex_dagster.home.folder import Home, rules_or_markets
 from flex_dagster.store.database import StoreError
 from flex_dagster.store.snapshots import glance
-from flex_models.errors import FlexbidError
 from flex_models.market.calendar import delivery_day
 from flex_models.market.rules import FIRST_DAY, Rules
 from flex_models.market.series import DAY_AHEAD
@@ -26,13 +24,12 @@ class Shape:
 
 
 def shape_of(home: Home, first_day_if_unreadable: date = FIRST_DAY) -> Shape:
-    """Never fails: schedules and alerts must go on with a broken site file or store, which a run then reports.
+    """Never fails: schedules and alerts must go on with a broken site file or store.
 
-    While the store is locked or broken, no day is shut out.
+    The last valid site file counts. While the store is locked or broken, no day is shut out.
     """
-    strategy: StrategyName = "ladder"
-    with suppress(FlexbidError):
-        strategy = home.site().bidding.strategy
+    site = home.site_in_force().site
+    strategy: StrategyName = site.bidding.strategy if site else "ladder"
     try:
         first_day = _first_day(home)
     except StoreError:

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from flex_dagster.files.options import ReadOptions
 from flex_dagster.home.export import Export
@@ -13,6 +13,8 @@ SourceName = Literal[
     "entsoe", "smard", "energy_charts", "regelleistung", "transnetbw", "netztransparenz", "trading_hub", "open_meteo"
 ]
 SOURCE_NAMES: tuple[SourceName, ...] = get_args(SourceName)
+AlertFormat = Literal["json", "slack", "teams", "discord", "google_chat", "ntfy"]
+ALERT_FORMATS: tuple[AlertFormat, ...] = get_args(AlertFormat)
 
 
 class Sources(Model):
@@ -26,6 +28,13 @@ class Sources(Model):
 class Alerts(Model):
     webhook_url: str | None = Field(default=None, pattern="^https?://", repr=False)
     minutes_before_gate: int = Field(default=20, ge=1, le=240)
+    format: AlertFormat | None = None  # by default, the one that the address suggests
+    pages_url: str | None = Field(default=None, pattern=r"^https?://\S+$", max_length=500)
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _in_any_case(cls, given: object) -> object:
+        return given.strip().lower() if isinstance(given, str) else given
 
 
 class SiteFile(Site):

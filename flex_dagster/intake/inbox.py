@@ -2,6 +2,7 @@
 
 import re
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,6 +13,7 @@ from flex_dagster import clock
 from flex_dagster.alerts.webhook import alert
 from flex_dagster.files.options import ReadOptions
 from flex_dagster.files.text import read_bytes
+from flex_dagster.formats.awards import AwardsFile
 from flex_dagster.formats.recognise import read_awards
 from flex_dagster.home.folder import Home
 from flex_dagster.intake.importing import import_paths, is_visible_file, record_awards
@@ -71,17 +73,39 @@ def _take(home: Home, file: Path) -> Receipt:
 
 
 def _read_into_store(home: Home, file: Path, options: ReadOptions) -> str:
-    notice = read_awards(str(file), read_bytes(file), _day_in(file.name), options)
+    notice = _awards_in(file, options)
     if notice is None:
         (imported,) = import_paths(home, [file], options, from_inbox=True)
         changes = [f"{change.series}: {change.added} new, {change.revised} revised" for change in imported.changes]
         return "; ".join([imported.kind, *changes, *imported.notes])
     if notice.day is None:
-        raise FlexbidError(f"{file}: awards need their delivery day, in a column `day` or as YYYY-MM-DD in the name")
+        raise FlexbidError(
+            f"{file}: awards need their delivery day, in a column `day`, or in the name as 2026-12-24 or 24.12.2026"
+        )
     return f"awards for {notice.day}: {sum(bid.mw for bid in record_awards(home, notice.day, notice).won)} MW in all"
 
 
-def _day_in(name: str) -> date | None:
+def _awards_in(file: Path, options: ReadOptions) -> AwardsFile | None:
+    """A German date in the name yields to a column of days, as it is often the day of the export."""
+    name, content, day = str(file), read_bytes(file), _iso_day_in(file.name)
+    if day is None and (day := _german_day_in(file.name)):
+        with suppress(FlexbidError):  # the next reading names any mistake but a missing day
+            notice = read_awards(name, content, None, options)
+            if notice is None or notice.day:
+                return notice
+    return read_awards(name, content, day, options)
+
+
+def _german_day_in(name: str) -> date | None:
+    """Such as 24.12.2026 or 4.1.27. None if the name holds two different days."""
+    days = set()
+    for day, month, year in re.findall(r"(?<!\d)(\d\d?)\.(\d\d?)\.(?:20)?(\d\d)(?!\d)", name):
+        with suppress(ValueError):
+            days.add(date(2000 + int(year), int(month), int(day)))
+    return days.pop() if len(days) == 1 else None
+
+
+def _iso_day_in(name: str) -> date | None:
     try:
         return date.fromisoformat(re.findall(r"20\d\d-\d\d-\d\d", name)[0])
     except (IndexError, ValueError):

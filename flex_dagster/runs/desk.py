@@ -31,9 +31,9 @@ class Desk(dg.ConfigurableResource):
         """What this run's look at later gates has found, so that it is not worked out twice."""
         return self._worked_out
 
-    def site(self) -> SiteFile:
-        """The site file, with this run's strategy."""
-        return with_strategy(Home.open(self.home).site(), None if self.strategy in ("site", "") else self.strategy)
+    def with_strategy(self, site: SiteFile) -> SiteFile:
+        """The site, with this run's strategy."""
+        return with_strategy(site, None if self.strategy in ("site", "") else self.strategy)
 
     def is_live(self, context: dg.AssetExecutionContext, gate: Stage) -> bool:
         """Whether the run bids for real. Settlement has no gate: it takes the live plan if there is one."""

@@ -8,7 +8,8 @@ from functools import cached_property
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.home.folder import Home
+from flex_dagster.home.folder import Home, UnattendedHome
+from flex_dagster.home.last_valid import SiteInForce
 from flex_dagster.home.site_file import SOURCE_NAMES, SiteFile
 from flex_dagster.intake.inbox import empty_inbox
 from flex_dagster.runs.day_start import after_yesterday, with_under_way
@@ -44,7 +45,7 @@ class GateReader:
         """What the gate knows of a day. A backfill's days must be asked for in their order."""
         history, last_batch, notes = self._market
         as_of = self._as_of(day)
-        inputs = DayInputs(self._site, history.known(day, as_of, self._desk.strict), notes=notes)
+        inputs = DayInputs(self._site, history.known(day, as_of, self._desk.strict), notes=self._site_notes + notes)
         if self._gate != "settlement" and (inputs.is_scheduled or self._site.stores):
             inputs = inputs.with_start(self._start(inputs, as_of, history))
         self._newest = self._with_records(
@@ -55,16 +56,28 @@ class GateReader:
     def read_again(self, day: date, live: bool, strict: bool, as_of: datetime, start: DayStart) -> GateDay:
         """What the store holds now of the same moment, with no download."""
         table, last_batch = observations.for_days(self._home.database, day, day)
-        inputs = DayInputs(self._site, History(table).known(day, as_of, strict), start)
+        inputs = DayInputs(self._site, History(table).known(day, as_of, strict), start, self._site_notes)
         return self._with_records(GateDay(self._site, self._gate, inputs, live, strict, as_of, last_batch))
 
     @cached_property
     def _home(self) -> Home:
-        return Home.open(self._desk.home)
+        return (UnattendedHome if started_by_daemon(self._context.run) else Home).open(self._desk.home)
+
+    @cached_property
+    def _in_force(self) -> SiteInForce:
+        """Only the daemon's runs go on with the last valid site file: whoever starts one by hand can mend it."""
+        in_force = self._home.site_in_force()
+        if in_force.mistakes and not started_by_daemon(self._context.run):
+            raise FlexbidError(in_force.mistakes)
+        return in_force
+
+    @cached_property
+    def _site_notes(self) -> Provenance:
+        return Provenance(warnings=self._in_force.warnings())
 
     @cached_property
     def _site(self) -> SiteFile:
-        site = self._desk.site()
+        site = self._desk.with_strategy(self._in_force.required())
         return site.with_bidding(time_limit_s=min(site.bidding.time_limit_s, self._budget_s(site)))
 
     def _budget_s(self, site: SiteFile) -> float:

@@ -1,19 +1,24 @@
 """Will tomorrow's run work? Each finding says what to fix. Nothing is stored."""
 
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from flex_dagster import clock
+from flex_dagster.alerts.bodies import Message
+from flex_dagster.alerts.recipient import recipient_of
+from flex_dagster.alerts.webhook import send
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.runs.day_start import after_yesterday
 from flex_dagster.service.instance import daemon_is_running
+from flex_dagster.service.page_server import page_url
 from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
+from flex_dagster.sources.web import SourceError
 from flex_dagster.store import observations
+from flex_dagster.store.day_bids import DayBids
 from flex_dagster.system.atomic import draft_of
 from flex_dagster.system.secrets import WEBHOOK_URL
 from flex_models.bidding.day_inputs import DayInputs
@@ -23,6 +28,7 @@ from flex_models.market.history import History
 from flex_models.plant.units import GAS
 from flex_models.strategies import strategy_for, with_strategy
 
+PROMISES = "Promises"
 _LEAST_FREE_MB, _COMFORTABLE_FREE_MB = 50, 1000
 _HEATING_VALUE = (
     "Gas is sold by its gross heating value, but efficiencies are given on the net one, so fuel is reckoned about a "
@@ -38,11 +44,13 @@ class Finding:
 
 
 def examine(home: Home) -> Iterator[Finding]:
-    try:
-        site = home.site()
-    except FlexbidError as error:
-        yield Finding("Site file", "FAILS", str(error))
+    yield from _shortfalls(home)
+    in_force = home.site_in_force()
+    if in_force.mistakes:
+        yield Finding("Site file", "FAILS", in_force.mistakes)
+        yield Finding("Schedules", "warning", in_force.warnings("the daemon's bids")[0])
         return
+    site = in_force.required()
     units = f"{len(site.plant)} units, {sum(bool(unit.switching) for unit in site.plant)} of them scheduled"
     yield Finding("Site file", "ok", f"{units}; {site.bidding.strategy} strategy")
     if site.fuel.heating_value_ratio is None and any(point[GAS] for unit in site.plant for point in unit.points):
@@ -52,6 +60,7 @@ def examine(home: Home) -> Iterator[Finding]:
         "Store": _store,
         "Sources": _sources,
         "Bids": _trial_tender,
+        "Export": _export,
         "Service": _service,
     }
     for subject, check in checks.items():
@@ -61,6 +70,32 @@ def examine(home: Home) -> Iterator[Finding]:
             yield Finding(subject, "FAILS", str(error))
             if subject == "Store":
                 return
+
+
+def try_alert(home: Home) -> Finding:
+    """Sends a test to the webhook, and gives its answer."""
+    recipient = recipient_of(home)
+    if recipient is None:
+        return Finding("Test alert", "FAILS", f"there is no webhook: set alerts.webhook_url or {WEBHOOK_URL}")
+    pages = sorted(home.path.glob("bids/*/day.html"))
+    text = "This is a test from `flexbid doctor`. Alerts will arrive here."
+    message = Message("test", recipient.site_name, text, link=page_url(home, pages[-1]) if pages else None)
+    try:
+        answer = send(recipient, message)
+    except SourceError as error:
+        return Finding("Test alert", "FAILS", f"not delivered in the {recipient.format} format: {error}")
+    return Finding("Test alert", "ok", f"sent in the {recipient.format} format: {answer}. Look whether it has arrived")
+
+
+def _shortfalls(home: Home) -> Iterator[Finding]:
+    """What today's and tomorrow's live bids have promised and cannot meet."""
+    for day in (clock.tomorrow() - DAY, clock.tomorrow()):
+        try:
+            bids = DayBids.read(home.database, day)
+        except (FlexbidError, OSError):  # there are none, or the store has a finding of its own
+            continue
+        if any(run and run.mode != "replay" for run in (bids.orders, bids.plan)):
+            yield from (Finding(f"{PROMISES} for {day}", "FAILS", shortfall) for shortfall in bids.shortfalls)
 
 
 def _disk(home: Home, _: SiteFile) -> Iterator[Finding]:
@@ -98,12 +133,23 @@ def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
     yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)
 
 
-def _service(home: Home, site: SiteFile) -> Iterator[Finding]:
+def _export(_: Home, site: SiteFile) -> Iterator[Finding]:
+    if not site.export.control_area:
+        yield Finding("Export", "warning", "The markets' own file formats need your TSO: set export.control_area")
+    if not site.export.portfolio.strip():
+        yield Finding("Export", "warning", "Nord Pool takes no order without a portfolio: set export.portfolio")
+
+
+def _service(home: Home, _: SiteFile) -> Iterator[Finding]:
     if daemon_is_running(home):
         yield Finding("Schedules", "ok", "the daemon is running")
     else:
         yield Finding("Schedules", "warning", "No daemon is running, so nothing starts by itself: start `flexbid ui`")
-    if not (site.alerts.webhook_url or os.environ.get(WEBHOOK_URL)):
+    if (recipient := recipient_of(home)) is None:
         yield Finding("Alerts", "warning", "Nobody is told of a missed gate: set alerts.webhook_url")
+    elif recipient.mistake:
+        yield Finding("Alerts", "warning", recipient.mistake)
+    else:
+        yield Finding("Alerts", "ok", f"they go out in the {recipient.format} format; --test-alert sends one")
     if rejected := list((home.inbox / "rejected").glob("*.receipt.txt")):
         yield Finding("Inbox", "warning", f"{len(rejected)} files were rejected: see {rejected[0].parent}")

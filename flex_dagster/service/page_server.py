@@ -2,15 +2,17 @@
 
 import json
 import re
+import socket
 import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from flex_dagster import clock
-from flex_dagster.home.folder import Home
+from flex_dagster.home.folder import Home, UnattendedHome
 from flex_dagster.runs.now import advice_at
 from flex_dagster.system.atomic import write_atomically
+from flex_models.bidding.advice import Advice
 from flex_models.errors import FlexbidError
 
 _USUAL_URL = "http://127.0.0.1:3001"
@@ -18,8 +20,16 @@ _PAGE = re.compile(r"/((?:bids|replays)/\d{4}-\d\d-\d\d|reports)/[\w-]+\.html")
 
 
 def page_url(home: Home, page: Path) -> str:
+    """Under the site file's `alerts.pages_url`, or else where `flexbid ui` last served the pages."""
     note = home.dagster_folder / "pages_url"
-    return f"{note.read_text() if note.exists() else _USUAL_URL}/{page.relative_to(home.path).as_posix()}"
+    address = home.site_in_force().alerts.pages_url or (note.read_text() if note.exists() else _USUAL_URL)
+    return f"{address.rstrip('/')}/{page.relative_to(home.path).as_posix()}"
+
+
+def _advice_now(home: Home) -> Advice:
+    """On the last valid site file, and saying so first if that is not the present one."""
+    advice = advice_at(UnattendedHome(home.path), clock.now())
+    return advice.model_copy(update={"warnings": (*home.site_in_force().warnings("this advice"), *advice.warnings)})
 
 
 def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
@@ -38,7 +48,7 @@ def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
 
         def _send_advice(self) -> None:
             try:
-                status, body = HTTPStatus.OK, advice_at(home, clock.now()).model_dump_json()
+                status, body = HTTPStatus.OK, _advice_now(home).model_dump_json()
             except FlexbidError as error:
                 status, body = HTTPStatus.SERVICE_UNAVAILABLE, json.dumps({"error": str(error)})
             self._send(status, "application/json", body.encode())
@@ -58,6 +68,7 @@ def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
     except (OSError, OverflowError):
         host = "127.0.0.1"
         server = ThreadingHTTPServer((host, 0), Pages)
-    write_atomically(home.dagster_folder / "pages_url", f"http://{host}:{server.server_port}")
+    name = socket.gethostname() if host in ("", "0.0.0.0") else host  # a link cannot name all addresses
+    write_atomically(home.dagster_folder / "pages_url", f"http://{name}:{server.server_port}")
     threading.Thread(target=server.serve_forever, daemon=True).start()
     return server

@@ -1,4 +1,4 @@
-"""Child programs that never outlive this process, with all that they start in turn."""
+"""Child programs that end with this process. Where there are process groups, so does all that they start in turn."""
 
 import os
 import signal
@@ -16,11 +16,10 @@ _KEEPER = "trap '' HUP INT TERM; read -r _; kill -s KILL 0"
 
 
 class Programs:
-    """One process group. A Ctrl-C in the terminal does not reach it, so that it can be stopped in order."""
+    """Each is told to end, and then killed. This works on any system, but not if this process is killed itself."""
 
     def __init__(self, folder: Path, variables: dict[str, str]) -> None:
-        self._keeper = subprocess.Popen(["/bin/sh", "-c", _KEEPER], stdin=subprocess.PIPE, process_group=0)
-        self._options: dict[str, Any] = {"cwd": folder, "env": variables, "process_group": self._keeper.pid}
+        self._options: dict[str, Any] = {"cwd": folder, "env": variables}
         self._started: list[subprocess.Popen] = []
 
     def start(self, command: Sequence[str | Path], stdout: Any = None) -> subprocess.Popen:
@@ -31,6 +30,23 @@ class Programs:
 
     def __enter__(self) -> Self:
         return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            stop(self._started)
+        finally:
+            for program in self._started:
+                program.kill()
+            _wait(self._started)
+
+
+class ProgramGroup(Programs):
+    """One process group. A Ctrl-C in the terminal does not reach it, so that it can be stopped in order."""
+
+    def __init__(self, folder: Path, variables: dict[str, str]) -> None:
+        super().__init__(folder, variables)
+        self._keeper = subprocess.Popen(["/bin/sh", "-c", _KEEPER], stdin=subprocess.PIPE, process_group=0)
+        self._options["process_group"] = self._keeper.pid
 
     def __exit__(self, *_: object) -> None:
         try:

@@ -14,11 +14,13 @@ from typing import NoReturn
 
 from flex_dagster.home.folder import HOME_VARIABLE, Home
 from flex_dagster.home.shape import Shape, shape_of
+from flex_dagster.service.code_address import CodeAddress, LoopbackPort, UnixSocket
 from flex_dagster.service.code_location import NAME, CodeLocation, NoAnswerError
-from flex_dagster.service.programs import Programs, stop
+from flex_dagster.service.programs import ProgramGroup, Programs, stop
 from flex_dagster.system.atomic import write_atomically
 from flex_models.errors import FlexbidError
 
+IS_POSIX = os.name == "posix"  # Windows has no process groups, and Dagster no Unix sockets there
 _LOOK_EVERY_S = 5
 _MOST_REVIVALS = 3  # in a row
 _SCRIPTS = Path(sysconfig.get_path("scripts"))
@@ -31,8 +33,8 @@ class Supervisor:
     start a new one every minute.
     """
 
-    def __init__(self, home: Home, programs: Programs, socket: Path, location: CodeLocation) -> None:
-        self._home, self._programs, self._socket, self._location = home, programs, socket, location
+    def __init__(self, home: Home, programs: Programs, address: CodeAddress, location: CodeLocation) -> None:
+        self._home, self._programs, self._address, self._location = home, programs, address, location
         self._loaded: Shape | None = None
         self._revivals = 0
         self._code_server: subprocess.Popen
@@ -43,7 +45,7 @@ class Supervisor:
         if self._code_server.poll() is not None:
             raise FlexbidError("Dagster's code server did not start; its messages are above")
         workspace = self._home.dagster_folder / "workspace.yaml"
-        server = {"grpc_server": {"socket": str(self._socket), "location_name": NAME}}
+        server = {"grpc_server": {**self._address.settings, "location_name": NAME}}
         write_atomically(workspace, json.dumps({"load_from": [server]}))
         options = ["--workspace", str(workspace), "--log-level", "warning"]
         address = ["--host", self._location.host, "--port", str(self._location.port)]
@@ -90,12 +92,12 @@ class Supervisor:
 
     def _start_code_server(self) -> None:
         """Returns once it listens, or has ended."""
-        self._socket.unlink(missing_ok=True)
+        self._address.clear()
         code = ["--module-name", "flex_dagster.definitions", "--location-name", NAME]
         # At "warning", it would speak of each process that it replaces.
-        options = ["--socket", str(self._socket), "--log-level", "error"]
+        options = [*(f"--{name}={value}" for name, value in self._address.settings.items()), "--log-level", "error"]
         self._code_server = self._programs.start([_SCRIPTS / "dagster", "code-server", "start", *code, *options])
-        while not self._socket.exists() and self._code_server.poll() is None:
+        while not self._address.is_open() and self._code_server.poll() is None:
             time.sleep(0.1)
 
 
@@ -103,10 +105,12 @@ class Supervisor:
 def supervised(home: Home, host: str, port: int) -> Iterator[Supervisor]:
     """Started; at the end, no process is left."""
     names = {HOME_VARIABLE: str(home.path), "DAGSTER_HOME": str(home.dagster_folder), "DAGSTER_DISABLE_TELEMETRY": "1"}
+    programs = (ProgramGroup if IS_POSIX else Programs)(home.path, os.environ | names)
     # The socket is not in the home, whose path may be too long for one.
-    with tempfile.TemporaryDirectory(prefix="flexbid-") as folder, Programs(home.path, os.environ | names) as programs:
+    with tempfile.TemporaryDirectory(prefix="flexbid-") as folder, programs:
         _prepare_instance(programs)
-        supervisor = Supervisor(home, programs, Path(folder, "code"), CodeLocation(host, port))
+        address = UnixSocket(Path(folder, "code")) if IS_POSIX else LoopbackPort.free()
+        supervisor = Supervisor(home, programs, address, CodeLocation(host, port))
         try:
             supervisor.start()
             yield supervisor

@@ -1,7 +1,8 @@
-"""Secrets come from the environment, and stay out of every message."""
+"""Secrets stay out of every message. All but the webhook's address come only from the environment."""
 
 import logging
 import os
+import re
 from urllib.parse import quote_plus
 
 ENTSOE_KEY = "ENTSOE_API_KEY"
@@ -10,16 +11,30 @@ NETZTRANSPARENZ_SECRET = "NETZTRANSPARENZ_CLIENT_SECRET"
 OPEN_METEO_KEY = "OPEN_METEO_API_KEY"
 WEBHOOK_URL = "FLEXBID_WEBHOOK_URL"
 
+_webhook_urls: set[str] = set()
+
+
+def keep_secret(webhook_url: str | None) -> None:
+    """From now on, `redacted` hides it."""
+    if webhook_url:
+        _webhook_urls.add(webhook_url)
+
 
 def redacted(text: str) -> str:
-    for variable in (ENTSOE_KEY, NETZTRANSPARENZ_SECRET, OPEN_METEO_KEY, WEBHOOK_URL):
-        if secret := os.environ.get(variable):
-            text = text.replace(secret, "***").replace(quote_plus(secret), "***")
+    variables = (ENTSOE_KEY, NETZTRANSPARENZ_SECRET, OPEN_METEO_KEY, WEBHOOK_URL)
+    secrets = filter(None, [*map(os.environ.get, variables), *_webhook_urls])
+    for secret in sorted(secrets, key=len, reverse=True):  # one may begin with another
+        text = text.replace(secret, "***").replace(quote_plus(secret), "***")
     return text
 
 
 def _redact_record(record: logging.LogRecord) -> bool:
-    record.msg, record.args = redacted(record.getMessage()), None
+    """urllib3 prints a path apart from its host, and a webhook's secret is in its path or query."""
+    text = redacted(record.getMessage())
+    for url in tuple(_webhook_urls):
+        if path := re.sub(r"^\w+://[^/]*/?|[?#].*", "", url):
+            text = re.sub(rf"/{re.escape(path)}\S*", "/***", text)
+    record.msg, record.args = text, None
     return True
 
 

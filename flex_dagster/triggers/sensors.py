@@ -9,11 +9,10 @@ from typing import Any
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.alerts.webhook import alert
+from flex_dagster.alerts.webhook import alert, deadline_of
 from flex_dagster.assets.events import evaluation, newest_materializations
 from flex_dagster.assets.health import BIDS_OF, IN_TIME, missed
-from flex_dagster.home.folder import Home, rules_or_markets
-from flex_dagster.home.site_file import Alerts
+from flex_dagster.home.folder import Home, UnattendedHome, rules_or_markets
 from flex_dagster.intake.inbox import empty_inbox, waiting
 from flex_dagster.reports.bid_files import MAIN_FILES
 from flex_dagster.runs.desk import Desk, started_by_daemon
@@ -22,8 +21,8 @@ from flex_dagster.runs.now import advice_at
 from flex_dagster.store import plant_reports, results
 from flex_dagster.triggers.schedules import LIVE_PRIORITY
 from flex_models.errors import FlexbidError
-from flex_models.market.calendar import DAY, berlin_time, clock_label, days_between, delivery_day
-from flex_models.market.rules import GATES, INTRADAY_OPENS, Gate
+from flex_models.market.calendar import DAY, clock_label, days_between, delivery_day
+from flex_models.market.rules import GATES, Gate
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 _SCHEDULES_HEAD_START = timedelta(minutes=3)
@@ -33,11 +32,12 @@ _WATCHED_AFTER_GATE = timedelta(hours=1)  # so a machine that comes back just to
 
 @dg.op(description="Store each file of the inbox, and move it to done/ or rejected/.")
 def read_inbox(context: dg.OpExecutionContext, desk: Desk) -> None:
-    receipts = empty_inbox(Home.open(desk.home))
-    for receipt in receipts:
-        context.log.info(f"{receipt.file}: {receipt.text}")
-    if rejected := [receipt.text for receipt in receipts if not receipt.accepted]:
-        raise dg.Failure("\n".join(rejected))
+    """A rejected file has its alert and its receipt. It fails no run, as Dagster would print a stack trace."""
+    for receipt in empty_inbox(UnattendedHome.open(desk.home)):
+        if receipt.accepted:
+            context.log.info(f"{receipt.file}: {receipt.text}")
+        else:
+            context.log.warning(f"{receipt.file} was rejected: {receipt.text}")
 
 
 @dg.job(description="Reads demand, forecasts and awards from the home's inbox.")
@@ -48,9 +48,12 @@ def inbox() -> None:
 @dg.sensor(job=inbox, minimum_interval_seconds=30, default_status=_RUNNING)
 def inbox_sensor(desk: Desk) -> dg.RunRequest | dg.SkipReason:
     """Starts a run when files wait in the inbox. One that could not be stored is tried again every five minutes."""
-    files = waiting(Home.locate(desk.home))
+    home = Home.locate(desk.home)
+    files = waiting(home)
     if not files:
         return dg.SkipReason("The inbox is empty.")
+    if home.site_in_force().site is None:
+        return dg.SkipReason("The files wait for a valid site file.")
     return dg.RunRequest(
         run_key=f"{int(clock.now().timestamp()) // 300} {files[-1].name} {len(files)}", tags=LIVE_PRIORITY
     )
@@ -61,12 +64,9 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
     """Tells the webhook, once, when a gate nears and there are no live bids for it."""
     home, day, now = Home.locate(desk.home), clock.tomorrow(), clock.now()
     rules = rules_or_markets(home, day)
-    try:
-        notice = timedelta(minutes=home.site().alerts.minutes_before_gate)
-    except FlexbidError:
-        notice = timedelta(minutes=Alerts().minutes_before_gate)
+    notice = timedelta(minutes=home.site_in_force().alerts.minutes_before_gate)
     for gate in reversed(GATES):
-        closes = berlin_time(day - DAY, INTRADAY_OPENS) if gate == "intraday" else rules.closure(day, gate)
+        closes = deadline_of(rules, day, gate)
         if max(closes - notice, rules.start(day, gate)) <= now < closes + _WATCHED_AFTER_GATE:
             if context.cursor == f"{day} {gate}":
                 break
@@ -87,7 +87,7 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
 @dg.sensor(minimum_interval_seconds=60, default_status=_RUNNING)
 def state_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason:
     """Tells the webhook, once an hour, while the newest report shows that an award may not be met."""
-    home, now = Home.locate(desk.home), clock.now()
+    home, now = UnattendedHome.locate(desk.home), clock.now()
     try:
         has_report = home.exists and plant_reports.newest(home.database, now)
         alarms = advice_at(home, now).alarms if has_report else ()

@@ -19,11 +19,11 @@ def test_a_missing_home_starts_today_and_is_not_created(tmp_path, set_clock):
     assert not (tmp_path / "missing").exists()
 
 
-def test_the_site_file_gives_strategy_and_rules_unless_it_is_broken(home):
+def test_the_last_valid_site_file_gives_strategy_and_rules(home):
     add_to_site(home, 'strategy = "paper"\n[deadlines]\nbalancing = 08:00:00')
     assert (shape_of(home).strategy, shape_of(home).rules.balancing_start) == ("paper", time(7, 30))
     add_to_site(home, "broken")
-    assert (shape_of(home).strategy, shape_of(home).rules.balancing_start) == ("ladder", time(7, 45))
+    assert (shape_of(home).strategy, shape_of(home).rules.balancing_start) == ("paper", time(7, 30))
 
 
 def test_the_first_day_follows_prices_results_and_the_clock(home, set_clock):
