@@ -22,6 +22,7 @@ class Recipient:
 
 
 def recipient_of(home: Home) -> Recipient | None:
+    chosen: str
     if site := home.site_in_force().site:
         name, url, chosen = site.name, site.alerts.webhook_url or "", site.alerts.format or ""
     else:

@@ -9,6 +9,7 @@ from flex_dagster import clock
 from flex_dagster.alerts.bodies import Message, request_options
 from flex_dagster.alerts.recipient import Recipient, recipient_of
 from flex_dagster.home.folder import Home, rules_or_markets
+from flex_dagster.runs.day_view import page_path
 from flex_dagster.service.page_server import page_url
 from flex_dagster.sources.web import SourceError, Web
 from flex_dagster.system.secrets import redacted
@@ -29,6 +30,7 @@ Event = Literal[
     "site_file_mended",
 ]
 
+_PAGE_FOLLOWS = ("bids_ready", "bids_late", "cannot_be_met")
 _LONGEST_ANSWER_SHOWN = 200
 
 
@@ -77,8 +79,8 @@ def _deadline(home: Home, day: date, gate: str | None) -> datetime | None:
 
 def _link(home: Home, event: Event, day: date) -> str | None:
     """None while the day has no page. A run writes it just after its alert."""
-    folder = home.day_folder(day, live=True)
-    return page_url(home, folder / "day.html") if folder.exists() or event == "bids_late" else None
+    page = page_path(home, day, "live")
+    return page_url(home, page) if page.exists() or event in _PAGE_FOLLOWS else None
 
 
 def _without_address(answer: str, url: str) -> str:

@@ -18,6 +18,7 @@ def received(empty_home, services, set_clock):
     """Sends an alert, and gives the request's query, with its body and headers."""
     set_clock(eve(8))
     empty_home.day_folder(DAY, live=True).mkdir(parents=True)
+    (empty_home.day_folder(DAY, live=True) / "day.html").touch()
     services.faults["chat"] = lambda *_: "ok"
     alerts = f'webhook_url = "{services.url}/chat/s3cret?key=t0ken"\npages_url = "https://flexbid.example/pages/"'
     add_to_site(empty_home, f"[deadlines]\nbalancing = 08:30:00\n[alerts]\n{alerts}")

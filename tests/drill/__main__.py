@@ -43,7 +43,9 @@ def a_broken_site_file_and_a_blank_smard(site, day):
     site.services.smard_blank_from = day
     site.note("SMARD goes blank")
     gate(site, day, "intraday")
-    assert any("Energy-Charts" in text for name, text in site.bids(day, "intraday").document.inputs.items() if "ahead" in name)
+    assert any(
+        "Energy-Charts" in text for name, text in site.bids(day, "intraday").document.inputs.items() if "ahead" in name
+    )
     site.services.smard_blank_from = None
 
 

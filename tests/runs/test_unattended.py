@@ -57,6 +57,7 @@ def test_a_scheduled_run_retries_until_the_prices_are_there(tmp_path, set_clock,
 
 
 def test_with_no_time_left_it_gives_up_and_a_site_file_that_was_never_valid_still_alerts(home, set_clock, services):
+    home.last_valid_site_file.unlink(missing_ok=True)
     add_to_site(home, f'solvr = "milp"\n[alerts]\nwebhook_url = "{services.url}/webhook"')
     set_clock(eve(8, 58))
     assert not scheduled_run(home).success
