@@ -75,7 +75,7 @@ class StepEvents:
                     verdicts.append((day, check.name, outcome.reason, {}))
         if health_checks(self._asset):
             days = [day for day, each in self._outcomes.items() if isinstance(each, Made) or day in self._live_pages]
-            verdicts += [(*verdict, {}) for verdict in judged(self._home, self._asset.gate, days)]
+            verdicts += [(*verdict, {}) for verdict in judged(self._home, self._asset.gate, days, is_live)]
         targets = self._newest_records([day for day, *_ in verdicts])
         for day, name, fault, figures in verdicts:
             yield evaluation(self._key, name, day, fault, severity, targets.get(day), _metadata(figures))

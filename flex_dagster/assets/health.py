@@ -9,7 +9,7 @@ from flex_dagster import clock
 from flex_dagster.assets.declaration import DailyAsset
 from flex_dagster.home.folder import Home, rules_or_markets
 from flex_dagster.store import results
-from flex_models.market.calendar import time_label
+from flex_models.market.calendar import delivery_day, time_label
 from flex_models.market.rules import INTRADAY_OPENS, SETTLEMENT_START, Gate, Rules, Stage
 
 IN_TIME = "in_time"
@@ -22,16 +22,23 @@ def health_checks(asset: DailyAsset) -> dict[str, str]:
     """The names and descriptions of the asset's checks of this kind."""
     if asset.name not in BIDS_OF.values():
         return {}
-    checks = {IN_TIME: "The day has bids from before its gate. Days before the home's first live run pass."}
+    checks = {IN_TIME: "The day has bids from before its gate. A replay after its delivery clears a miss."}
     if asset.gate != "balancing":
         checks[PROMISES_MET] = "The plant can meet the awards, the cleared position and the closed energy bids in full."
     return checks
 
 
-def judged(home: Home, gate: Stage, days: Sequence[date]) -> Iterator[tuple[date, str, str | None]]:
-    """Per day and check: what is wrong, or None."""
-    if not days:
-        return
+def judged(home: Home, gate: Stage, days: Sequence[date], is_live: bool) -> Iterator[tuple[date, str, str | None]]:
+    """Per day and check: what is wrong, or None.
+
+    Dagster shows a check as failed while any of its days is. So a replay passes a day whose delivery is over: that is
+    how a user clears a fault that is past mending, and no backfill of old days raises one.
+    """
+    for day, name, fault in _faults(home, gate, days) if days else ():
+        yield day, name, fault if is_live or day >= delivery_day(clock.now()) else None
+
+
+def _faults(home: Home, gate: Stage, days: Sequence[date]) -> Iterator[tuple[date, str, str | None]]:
     modes, live_since = results.modes(home.database, gate, days[0], days[-1]), results.first_live_day(home.database)
     for day in days:
         made, fault = modes.get(day, set()), None

@@ -5,6 +5,7 @@ from datetime import timedelta
 import dagster as dg
 import pytest
 
+from flex_dagster.assets.health import judged
 from flex_dagster.definitions import definitions
 from flex_dagster.runs.desk import Desk
 from flex_dagster.store.day_bids import DayBids
@@ -86,7 +87,7 @@ def test_a_backfill_leaves_what_is_not_due_yet(home, instance, set_clock):
     assert statuses(home, instance, "ledger") == [None] * 3
 
 
-def test_a_missed_gate_fails_its_check_and_no_replay_makes_it_good(home, instance, set_clock):
+def test_a_missed_gate_fails_its_check_until_the_delivered_day_is_replayed(home, instance, set_clock):
     def sensed(moment):
         set_clock(moment)
         return [(e.asset_key.to_user_string(), e.partition, e.passed) for e in tick(context).asset_events]
@@ -107,9 +108,11 @@ def test_a_missed_gate_fails_its_check_and_no_replay_makes_it_good(home, instanc
         ]
         assert sensed(eve(9, 2)) == []
 
-    replayed = checks(materialize(home, first=DAYS[0], job="balancing"), "in_time")
-    assert [check.passed for check in replayed.values()] == [True, True, False]
+    replayed = checks(materialize(home, first=DAYS[1], job="balancing"), "in_time")
+    assert [check.passed for check in replayed.values()] == [True, False]
     assert replayed[str(DAY)].description == "The balancing gate was MISSED: there were no bids by 2024-06-11 09:00"
+    set_clock(berlin_time(DAY + timedelta(1)))
+    assert list(judged(home, "balancing", [DAY], is_live=False)) == [(DAY, "in_time", None)]
 
 
 def test_days_and_freshness_follow_the_home(home):
