@@ -62,4 +62,5 @@ def _cannot_be_met(stored: Stored) -> str:
 
 
 def _listed(texts: Sequence[str]) -> str:
-    return "".join(f"\n- {text}" for text in texts)
+    """What cannot be met or used comes first."""
+    return "".join(f"\n- {text}" for text in sorted(texts, key=lambda text: "CANNOT" not in text))
