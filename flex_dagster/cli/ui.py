@@ -1,4 +1,4 @@
-"""Dagster's web UI and daemon on a home."""
+"""The pages, and Dagster's web UI and daemon, on a home."""
 
 import signal
 import socket
@@ -22,7 +22,7 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
     home: HomeOption = None,
 ) -> None:
-    """Start Dagster's web UI, and the daemon that runs the schedules."""
+    """Serve the front page on the next port, and start Dagster's web UI and the daemon that runs the schedules."""
     from filelock import FileLock, Timeout
 
     from flex_dagster.home.folder import Home
@@ -40,16 +40,17 @@ def ui(
 
 
 def _serve(site_home: "Home", host: str, port: int) -> None:
-    from flex_dagster.service.page_server import serve_pages
+    from flex_dagster.service.page_server import serve_pages, served_at
     from flex_dagster.service.supervisor import supervised
 
     _require_free(host, port)
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell may have set SIGINT to be ignored, which children inherit
         signal.signal(number, signal.default_int_handler)
+    serve_pages(site_home, host, port + 1)
+    log(f"What is due, and its files: {served_at(site_home)}", "bold")
     log("Starting Dagster ...")
     with suppress(KeyboardInterrupt), supervised(site_home, host, port) as supervisor:
-        serve_pages(site_home, host, port + 1)
-        log(f"flexbid on {site_home.path}: http://{host}:{port}  The schedules run while this does; Ctrl-C stops it.")
+        log(f"Dagster on {site_home.path}: http://{host}:{port}  The schedules run while this does; Ctrl-C stops it.")
         try:
             supervisor.watch(log)
         finally:

@@ -1,64 +1,62 @@
-"""Serves the home's pages beside Dagster's UI, because a browser follows no link from a web page to a file."""
+"""Serves the home's pages and bid files beside Dagster's UI. It only reads."""
 
-import json
-import re
+import logging
 import socket
 import threading
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from flex_dagster import clock
-from flex_dagster.home.folder import Home, UnattendedHome
-from flex_dagster.runs.now import advice_at
+from flex_dagster.home.folder import Home
 from flex_dagster.system.atomic import write_atomically
-from flex_models.bidding.advice import Advice
-from flex_models.errors import FlexbidError
 
 _USUAL_URL = "http://127.0.0.1:3001"
-_PAGE = re.compile(r"/((?:bids|replays)/\d{4}-\d\d-\d\d|reports)/[\w-]+\.html")
+
+
+def served_at(home: Home) -> str:
+    """Where `flexbid ui` last served the pages."""
+    note = home.dagster_folder / "pages_url"
+    return note.read_text() if note.exists() else _USUAL_URL
 
 
 def page_url(home: Home, page: Path) -> str:
     """Under the site file's `alerts.pages_url`, or else where `flexbid ui` last served the pages."""
-    note = home.dagster_folder / "pages_url"
-    address = home.site_in_force().alerts.pages_url or (note.read_text() if note.exists() else _USUAL_URL)
+    address = home.site_in_force().alerts.pages_url or served_at(home)
     return f"{address.rstrip('/')}/{page.relative_to(home.path).as_posix()}"
-
-
-def _advice_now(home: Home) -> Advice:
-    """On the last valid site file, and saying so first if that is not the present one."""
-    advice = advice_at(UnattendedHome(home.path), clock.now())
-    return advice.model_copy(update={"warnings": (*home.site_in_force().warnings("this advice"), *advice.warnings)})
 
 
 def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
     """In the background, on `port` if it is free."""
+    from flex_dagster.service.routes import Answer, Routes, refusal  # they need the alerts, which need `page_url`
+
+    routes = Routes(home)
 
     class Pages(BaseHTTPRequestHandler):
+        timeout = 60  # so that a silent client keeps no thread
+
         def do_GET(self) -> None:
-            if self.path == "/now.json":
-                self._send_advice()
-                return
-            page = home.path / self.path[1:]
-            if not (_PAGE.fullmatch(self.path) and page.is_file()):
-                self.send_error(HTTPStatus.NOT_FOUND)
-                return
-            self._send(HTTPStatus.OK, "text/html", page.read_bytes())
+            answer = self._answer()
+            with suppress(ConnectionError):  # the reader has moved on
+                self.send_response(answer.status)
+                self.send_header("Content-Type", answer.content_type)
+                self.send_header("Content-Length", str(len(answer.body)))
+                self.send_header("Cache-Control", "no-store")
+                self.send_header("X-Content-Type-Options", "nosniff")
+                if answer.download_as:
+                    self.send_header("Content-Disposition", f'attachment; filename="{answer.download_as}"')
+                self.end_headers()
+                if self.command == "GET":
+                    self.wfile.write(answer.body)
 
-        def _send_advice(self) -> None:
+        do_HEAD = do_GET
+
+        def _answer(self) -> Answer:
             try:
-                status, body = HTTPStatus.OK, _advice_now(home).model_dump_json()
-            except FlexbidError as error:
-                status, body = HTTPStatus.SERVICE_UNAVAILABLE, json.dumps({"error": str(error)})
-            self._send(status, "application/json", body.encode())
-
-        def _send(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
-            self.send_response(status)
-            self.send_header("Content-Type", f"{content_type}; charset=utf-8")
-            self.send_header("Cache-Control", "no-store")
-            self.end_headers()
-            self.wfile.write(body)
+                return routes.answer(self.path)
+            except Exception:
+                logging.getLogger("flexbid").exception("The page %r failed", self.path)
+                return refusal(self.path, HTTPStatus.INTERNAL_SERVER_ERROR, "The output of `flexbid ui` has the cause")
 
         def log_message(self, *_: object) -> None:
             pass
