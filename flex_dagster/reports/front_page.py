@@ -20,7 +20,7 @@ _WORDS: dict[State, str] = {
     "incomplete": "Files INCOMPLETE",
     "submitted": "Submitted",
     "withheld": "None submitted",
-    "closed": "Made in time",
+    "closed": "In time",
     "missed": "MISSED",
     "unused": "No bids",
     "unknown": "No files",
@@ -31,6 +31,7 @@ _LOOKS: dict[State, str] = {
     **dict.fromkeys(("incomplete", "missed"), "grave"),
 }
 _PLATFORMS = ("regelleistung", "nord-pool")
+_FOR_TRADERS = ("tender", "day-ahead-curves", "day-ahead-matrix", "energy-bids", "intraday", "hedge")
 
 
 def front_page(overview: Overview) -> str:
@@ -94,9 +95,10 @@ def _day_label(day: date) -> str:
 def _by_route(files: Sequence[str]) -> dict[str, list[str]]:
     """The files by who takes them. On a platform, the changes are applied before anything is posted."""
     platform = sorted((name for name in files if name.startswith(_PLATFORMS)), key=lambda name: ".json" in name)
+    trader = [f"{stem}.csv" for stem in _FOR_TRADERS if f"{stem}.csv" in files]
     routes = {
-        "For the aggregator or trader": [name for name in files if name.endswith(".csv") and name not in platform],
+        "For the aggregator or trader": trader,
         "Or for the market's platform": platform,
-        "To read": [name for name in files if name.endswith(".txt")],
+        "To read, not to send": [name for name in files if name not in (*trader, *platform) and ".xlsx" not in name],
     }
     return {route: names for route, names in routes.items() if names}

@@ -81,7 +81,8 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
     """With no `records`, the store is not asked, and the day's folder alone tells."""
     folder = home.day_folder(day, live=True)
     starts, closes = rules.start(day, gate), rules.closure(day, gate)
-    versions = GateVersions.read(home.database, day, gate) if records else GateVersions(day, gate, (), None)
+    is_live = records and "live" in records.modes[gate].get(day, ())
+    versions = GateVersions.read(home.database, day, gate) if is_live else GateVersions(day, gate, (), None)
     newest = versions.live[-1] if versions.live else None
     notes, held = _notes(folder / notes_name(gate)), held_version(folder, gate)
     is_whole = held is not None and (records is None or held == (newest and newest.version))

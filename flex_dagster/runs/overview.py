@@ -12,7 +12,7 @@ from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, days_between, delivery_day
 from flex_models.market.rules import GATES
 
-EARLIER_DAYS = 14
+EARLIER_DAYS = 7
 
 
 @dataclass(frozen=True)
