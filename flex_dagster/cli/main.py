@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flex_dagster.cli import bidding, data, demo, evaluation, fetch, now, solve, ui, upkeep, versions
+from flex_dagster.cli import bidding, data, demo, earnings, evaluation, fetch, now, solve, ui, upkeep, versions
 from flex_dagster.cli.options import HomeOption
 from flex_dagster.cli.output import log
 from flex_models.errors import FlexbidError
@@ -38,6 +38,7 @@ app.command()(versions.versions)
 app.command()(versions.submitted)
 app.command()(now.now)
 app.command()(data.awards)
+app.command()(earnings.earnings)
 app.command()(evaluation.backtest)
 app.command()(evaluation.study)
 app.command()(solve.solve)

@@ -133,10 +133,11 @@ def shortfalls(database: Database, gate: Stage, first: date, last: date) -> dict
 
 
 def unsettled_live_days(database: Database, first: date, last: date) -> list[date]:
-    """Those whose current plan has no settlement."""
+    """Those with no settlement of the plan that counts, or with awards that were recorded after it."""
     query = """
         SELECT day FROM current_results WHERE mode = 'live' AND day BETWEEN ? AND ? GROUP BY day
         HAVING max(version) FILTER (kind = 'plan') <> coalesce(max(follows) FILTER (kind = 'settlement'), 0)
+            OR max(stored_at) FILTER (kind = 'awards') > max(stored_at) FILTER (kind = 'settlement')
         ORDER BY day"""
     with database.reading() as connection:
         return [day for (day,) in connection.execute(query, [first, last]).fetchall()]
