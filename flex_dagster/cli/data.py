@@ -12,7 +12,9 @@ from flex_dagster.examples import EXAMPLES, ExampleName, example_site
 from flex_models.errors import FlexbidError
 
 DecimalMark = Annotated[Literal["comma", "point"] | None, typer.Option(help="The decimal mark.")]
-DateOrder = Annotated[Literal["day-first", "month-first"] | None, typer.Option(help="Of dates such as 01/02/2026.")]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None, typer.Option(help="How to read a date such as 01/02/2026.")
+]
 
 
 def init(
@@ -21,7 +23,7 @@ def init(
     ] = "engines",
     home: HomeOption = None,
 ) -> None:
-    """Create a home, with an example site file to start from."""
+    """Create a site's folder, with an example site.toml to edit."""
     from flex_dagster.home.folder import Home
 
     new = Home.locate(home)
@@ -32,18 +34,22 @@ def init(
 def import_files(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
-    timezone: Annotated[str | None, typer.Option(help="Of times with no zone: Europe/Berlin, UTC, UTC+1.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The zone of times that name none: Europe/Berlin, UTC, UTC+1.")
+    ] = None,
     decimal: DecimalMark = None,
     date_order: DateOrder = None,
     doubled_hour: Annotated[
-        Literal["summer", "winter"] | None, typer.Option(help="Which 02:00 stands first, or alone, in autumn.")
+        Literal["summer", "winter"] | None,
+        typer.Option(help="When the clocks go back: which 02:00 the file has first, or alone."),
     ] = None,
     time_marks: Annotated[
-        Literal["start", "end"] | None, typer.Option(help="Which edge of its interval a time is.")
+        Literal["start", "end"] | None,
+        typer.Option(help="Whether a row's time is the start or the end of its interval."),
     ] = None,
     unit: Annotated[
         Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None,
-        typer.Option(help="Of columns that name none."),
+        typer.Option(help="The unit of columns that name none."),
     ] = None,
     ignore_column: Annotated[list[str] | None, typer.Option(help="A column to leave out; may be repeated.")] = None,
     column: Annotated[
@@ -54,7 +60,11 @@ def import_files(
     ] = False,
     home: HomeOption = None,
 ) -> None:
-    """Read files into the store, recognising each by its content: all of them, or nothing."""
+    """Import demand, prices or the plant's state from files.
+
+    Each file is recognised by its content. If one is faulty, nothing is stored. Most options answer a question that
+    flexbid asks when a file is ambiguous.
+    """
     from flex_dagster.files.options import ReadOptions
     from flex_dagster.home.folder import Home
     from flex_dagster.intake.importing import import_paths
@@ -92,7 +102,10 @@ def awards(
     date_order: DateOrder = None,
     home: HomeOption = None,
 ) -> None:
-    """Record what the capacity auction really awarded."""
+    """Record which aFRR capacity bids won.
+
+    A product that the file does not list was not awarded. A later file replaces an earlier one.
+    """
     from flex_dagster.files.options import ReadOptions
     from flex_dagster.files.text import read_bytes
     from flex_dagster.formats.recognise import read_awards
@@ -109,12 +122,12 @@ def awards(
 
 
 def series(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it: what is stored.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A series, such as heat_demand_mw.")] = None,
     first: FirstDay = None,
     last: LastDay = None,
     home: HomeOption = None,
 ) -> None:
-    """Print one series as plain CSV, or what is stored and its gaps."""
+    """List the stored data and its gaps, or print one series as CSV."""
     from flex_dagster.home.folder import Home
     from flex_dagster.reports.series_tables import plain_csv, stored_table
     from flex_dagster.store import observations

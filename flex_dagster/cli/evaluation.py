@@ -2,7 +2,7 @@
 
 import json
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,25 +10,42 @@ from flex_dagster.cli.options import HomeOption, Json, LastDay, Strict, parse_da
 from flex_dagster.cli.output import log, progress_bars, say, show, show_json
 from flex_models.errors import FlexbidError
 
+if TYPE_CHECKING:
+    from flex_dagster.reports.backtest_summary import Summary
+
+_STRATEGIES = (
+    "ladder, paper, paper-intraday, paper-balancing or hindsight; may be repeated. Default: all. "
+    "Day-ahead only is always run, to compare with."
+)
+
 
 def backtest(
     first: Annotated[date, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")],
     last: Annotated[date, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, included.")],
-    strategy: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: all.")] = None,
+    strategy: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_STRATEGIES)] = None,
     strict: Strict = False,
     harder_terms: Annotated[
-        bool, typer.Option("--harder-terms", help="Strict, with fees, a spread and fewer requests.")
+        bool,
+        typer.Option(
+            "--harder-terms",
+            help="A cautious figure: --strict, with import fees, trading costs and half the aFRR requests.",
+        ),
     ] = False,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
     as_json: Json = False,
     home: HomeOption = None,
 ) -> None:
-    """Replay days, settle them against published prices, and write a report. An interrupted backtest resumes."""
+    """Say what the site would have saved on past days.
+
+    Each day is bid as it would have been, and settled at the published prices. The report and the ledger go into the
+    home's reports folder. An interrupted backtest resumes.
+    """
     from flex_dagster.backtests.backtesting import run_backtest
     from flex_dagster.home.folder import Home
     from flex_dagster.reports.backtest_report import backtest_report
     from flex_dagster.reports.backtest_summary import Summary
-    from flex_dagster.reports.forecast_scores import demand_scores_table
     from flex_dagster.system.atomic import write_atomically
 
     require_order(first, last)
@@ -42,15 +59,34 @@ def backtest(
     if as_json:
         show_json(summary.as_json() | {"report": report, "ledger": report.with_suffix(".csv")})
         return
-    costs = summary.savings_table(), summary.parts_table(), summary.starts_table(), summary.cycles_table()
+    _show_backtest(summary)
+    say(f"\nReport, with plots: {report}\nLedger, period by period: {report.with_suffix('.csv')}")
+
+
+def _show_backtest(summary: "Summary") -> None:
+    from flex_dagster.reports.backtest_answer import Answer
+    from flex_dagster.reports.forecast_scores import demand_scores_table
+
+    answer = Answer(summary)
+    say(f"{answer.headline}.", "bold")
+    say(f"{answer.comparison}.")
+    for doubt in answer.doubts:
+        say(f"Warning: {doubt}.", "bold red")
+    for heading, lines, style in (
+        ("How sure is that?", answer.certainty, ""),
+        ("On which terms?", answer.terms, ""),
+        ("Warnings", answer.warnings, "yellow"),
+    ):
+        if lines:
+            say(f"\n{heading}", "bold")
+            say("\n".join(f"- {line}." for line in lines), style)
     peaks = [summary.peaks_table()] * bool(summary.site.grid.demand_charge_eur_per_kw)
-    for table in (*costs, *peaks, summary.scores_table(), demand_scores_table(result), summary.left_out_table()):
+    plant = summary.starts_table(), summary.cycles_table(), *peaks, summary.left_out_table()
+    compared = [summary.savings_table(), summary.parts_table()] * (len(summary.contenders) != 1)
+    forecasts = summary.scores_table(), demand_scores_table(summary.backtest)
+    for table in (answer.origins_table(), *plant, *compared, *forecasts):
         if table.rows:
             show(table)
-    say()
-    for warning in summary.warnings:
-        say(f"Warning: {warning}.", "yellow")
-    say(f"Report: {report}\nLedger: {report.with_suffix('.csv')}")
 
 
 def _parse_week(text: str) -> date:
@@ -71,7 +107,10 @@ def study(
     as_json: Json = False,
     home: HomeOption = None,
 ) -> None:
-    """Repeat the paper's case study on the year up to --to: by default the paper's year, if stored, else the newest."""
+    """Repeat the research paper's case study.
+
+    It takes the year up to --to: by default the paper's year, if it is stored, else the newest.
+    """
     from flex_dagster.home.folder import Home
     from flex_dagster.reports.study_report import cost_table, study_report, sweep_table
     from flex_dagster.store import observations

@@ -8,7 +8,10 @@ from flex_models.market.calendar import DAY
 
 
 def fetch(first: FirstDay = None, last: LastDay = None, home: HomeOption = None) -> None:
-    """Download what the store lacks: by default, the history that tomorrow's bids need."""
+    """Download the market data that is missing.
+
+    By default that is a year of history. An interrupted download resumes.
+    """
     from flex_dagster.home.folder import Home
     from flex_dagster.reports.tables import Table
     from flex_dagster.sources.fetch import Fetch

@@ -38,7 +38,10 @@ def now(
     as_json: Json = False,
     home: HomeOption = None,
 ) -> None:
-    """Say what to run, trade and bid now, by the plan and the newest report. Exits with 3 on an alarm."""
+    """Say what to run, trade and bid right now.
+
+    It follows the intraday plan and the newest report of the plant's state. It exits with 3 if an award is at risk.
+    """
     from flex_dagster.home.folder import Home
     from flex_dagster.runs.now import advice_at
 

@@ -31,12 +31,19 @@ def require_order(first: date | None, last: date | None) -> None:
 
 
 HomeOption = Annotated[
-    Path | None, typer.Option("--home", help="The site's folder. Default: FLEXBID_HOME, else ./flexbid-home.")
+    Path | None,
+    typer.Option("--home", help="The site's folder, with site.toml. Default: FLEXBID_HOME, else ./flexbid-home."),
 ]
-Day = Annotated[date, typer.Argument(parser=parse_day, metavar="DAY", help="A delivery day in Berlin, or `tomorrow`.")]
+Day = Annotated[
+    date,
+    typer.Argument(parser=parse_day, metavar="DAY", help="The delivery day: 2026-03-14, yesterday, today or tomorrow."),
+]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")]
 LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day, included.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Strict = Annotated[
-    bool, typer.Option("--strict", help="Use no wind, solar or load forecast that was published after the run.")
+    bool,
+    typer.Option(
+        "--strict", help="On a past day, use no wind, solar or load forecast that came out after the bids were due."
+    ),
 ]

@@ -13,13 +13,21 @@ from flex_models.errors import FlexbidError
 
 def solve(
     path: Annotated[Path, typer.Argument(metavar="PROBLEM.json")],
-    markets: Annotated[str | None, typer.Option(help="none, intraday, balancing or balancing,intraday.")] = None,
-    solver: Annotated[Literal["exact", "milp"], typer.Option()] = "exact",
+    markets: Annotated[
+        str | None,
+        typer.Option(help="Beside day-ahead: none, intraday, balancing or balancing,intraday. Default: the file's."),
+    ] = None,
+    solver: Annotated[
+        Literal["exact", "milp"], typer.Option(help="milp is the paper's single model, and far slower.")
+    ] = "exact",
     time_limit: Annotated[float, typer.Option(min=0.001, help="Seconds, for the MILP.")] = 300,
     gap: Annotated[float, typer.Option(min=0, max=1, help="The relative gap at which the MILP may stop.")] = 0,
     home: HomeOption = None,
 ) -> None:
-    """Solve one bidding problem with the paper's method, and print the solution as JSON."""
+    """Solve a problem file by the research paper's method.
+
+    It needs no home, and prints the solution as JSON.
+    """
     from flex_dagster.files.text import read_json
     from flex_models.paper.problem_file import ProblemFile, solution_document
     from flex_models.paper.solve import solve as solve_problem

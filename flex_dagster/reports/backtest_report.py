@@ -1,8 +1,11 @@
-"""The backtest report: one self-contained page."""
+"""The backtest report: one self-contained page, with the answer first and what only a researcher needs last."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 import plotly.graph_objects as go
 
+from flex_dagster.reports.backtest_answer import Answer
 from flex_dagster.reports.backtest_summary import Summary, binned, percent
 from flex_dagster.reports.forecast_scores import demand_scores_table
 from flex_dagster.reports.plots import BLUE, GREEN, GREY, ORANGE, SKY, Plot, report_page
@@ -17,71 +20,64 @@ _MARKETS = {
     "aFRR energy": ["afrr_energy"],
     "Aggregator": ["aggregator"],
 }
-_TIES = "Modelled: before 2020-11-03, a capacity bid of zero is taken to win where the marginal price was zero"
+_FEW_DAYS = 10
 _WORST_DAYS = 5
 
 
 def backtest_report(summary: Summary) -> str:
-    backtest = summary.backtest
-    tenths = {f"{n}": n / 10 for n in range(1, 11)}
-    parts: list[Plot | Table] = [
+    backtest, answer = summary.backtest, Answer(summary)
+    own, tenths = answer.strategy, {f"{n}": n / 10 for n in range(1, 11)}
+    saving: list[Plot | Table] = [
+        _cumulative("The saving so far, day by day", summary, [own]),
+        _by_month(summary, own),
+        answer.origins_table(),
+        _worst_days(summary, own),
+    ]
+    research: list[Plot | Table] = [
         summary.savings_table(),
-        _cumulative(summary),
-        _by_month(summary),
+        *[_cumulative("Cumulative saving of each strategy", summary, summary.contenders)]
+        * (len(summary.contenders) > 1),
+        summary.parts_table(),
         _by_market(summary),
         _expected(summary),
-        summary.parts_table(),
-        *[summary.starts_table()] * bool(summary.scheduled_units),
-        *[summary.cycles_table()] * bool(summary.site.stores),
-        summary.peaks_table(),
         _calibration("Capacity bids: predicted and real acceptance", binned(backtest.acceptance(), tenths), "bids"),
         _calibration("Energy bids: predicted and real time requested", binned(backtest.requests(), tenths), "hours"),
         summary.acceptance_table(),
         summary.scores_table(),
         demand_scores_table(backtest),
-        _worst_days(summary),
-        summary.left_out_table(),
     ]
-    terms = " under harder terms" if backtest.settings["harder_terms"] else ", strict" * backtest.settings["strict"]
-    return report_page(f"{backtest.settings['site']['name']}: backtest{terms}", _caveats(summary), parts)
+    chapters: dict[str, Sequence[Plot | Table]] = {
+        "Where the saving comes from": saving if own != BASELINE else [],
+        "What it asks of the plant": [summary.starts_table(), summary.cycles_table(), summary.peaks_table()],
+        "What is missing": [summary.left_out_table()],
+        "For researchers: strategies and forecasts": research,
+    }
+    filled = {heading: kept for heading, parts in chapters.items() if (kept := list(filter(_has_content, parts)))}
+    terms = " on harder terms" * backtest.settings["harder_terms"]
+    return report_page(f"{summary.site.name}: backtest{terms}", answer.doubts, filled, answer)
 
 
-def _caveats(summary: Summary) -> list[str]:
-    site = summary.backtest.settings["site"]
-    terms, most = site["terms"], site["terms"]["max_intraday_deviation_eur_per_mwh"]
-    free = [unit.name for unit in summary.site.plant if unit.generates and not unit.switching]
-    return [
-        f"Modelled: intraday trades settle at an index, which is not a tradable price, less a spread of "
-        f"{terms['intraday_spread_eur_per_mwh']:g} EUR/MWh"
-        + (f" and within {most:g} EUR/MWh of day-ahead" if most else ""),
-        f"Modelled: a bid below the marginal aFRR energy price is requested for {terms['activation_share']:.0%} "
-        "of that quarter hour. No official series of that price exists, so energy revenue is the least certain part",
-        f"Modelled: the site moves no price, and pays {site['grid']['import_fee_eur_per_mwh']:g} EUR/MWh on imports",
-        *[f"Modelled: {', '.join(free)} can start at any time, and those starts are neither paid nor counted"]
-        * bool(free),
-        *[_TIES] * summary.site.rules_on(summary.backtest.first).zero_bid_wins_tie,
-        "Known only in hindsight: the site's demand, taken as its own plan. The baseline also knows the fuel price",
-        *[f"Missing: {len(summary.left_out)} days could not be run, and are listed at the end"]
-        * bool(summary.left_out),
-        *summary.warnings,
-    ]
+def _has_content(part: Plot | Table) -> bool:
+    """A plot's diagonal, which has no name, is no content."""
+    return bool(part.rows) if isinstance(part, Table) else any(trace.name for trace in part.figure.data)
 
 
-def _cumulative(summary: Summary) -> Plot:
-    figure = go.Figure(layout={"yaxis_title": "EUR", "hovermode": "x unified"})
-    for name in summary.contenders:
+def _cumulative(title: str, summary: Summary, strategies: Sequence[str]) -> Plot:
+    figure = go.Figure(layout={"yaxis_title": "EUR", "hovermode": "x unified", "xaxis_tickformat": "%Y-%m-%d"})
+    if summary.days < _FEW_DAYS:
+        figure.update_xaxes(type="category")  # or there are ticks between the days
+    for name in strategies:
         days = summary.of(name)
-        figure.add_scatter(x=days["day"], y=days["saving"].cumsum().round(), name=name, line_color=_COLOUR[name])
-    return Plot("Cumulative saving over day-ahead only", figure)
+        labels, eur_so_far = days["day"].dt.strftime("%Y-%m-%d"), days["saving"].cumsum().round()
+        figure.add_scatter(x=labels, y=eur_so_far, name=name, line_color=_COLOUR.get(name))
+    return Plot(title, figure, half_width=len(strategies) == 1)
 
 
-def _by_month(summary: Summary) -> Plot:
-    figure = go.Figure(layout={"yaxis_title": "EUR", "xaxis_type": "category"})
-    for name in summary.contenders:
-        days = summary.of(name)
-        months = days.groupby(days["day"].dt.strftime("%Y-%m"))["saving"].sum().round()
-        figure.add_bar(x=months.index, y=months, name=name, marker_color=_COLOUR[name])
-    return Plot("Saving by month", figure)
+def _by_month(summary: Summary, strategy: str) -> Plot:
+    figure, days = go.Figure(layout={"yaxis_title": "EUR", "xaxis_type": "category"}), summary.of(strategy)
+    months = days.groupby(days["day"].dt.strftime("%Y-%m"))["saving"].sum().round()
+    figure.add_bar(x=months.index, y=months, name=strategy, marker_color=_COLOUR.get(strategy))
+    return Plot("Saving by month", figure, half_width=True)
 
 
 def _by_market(summary: Summary) -> Plot:
@@ -90,7 +86,7 @@ def _by_market(summary: Summary) -> Plot:
         savings = [round(sum(totals[BASELINE][p] - totals[name][p] for p in parts)) for name in summary.contenders]
         if any(savings):
             figure.add_bar(x=summary.contenders, y=savings, name=market)
-    note = "The first part holds intraday gains, less the cost of keeping room for aFRR and of delivering it."
+    note = "Plant and energy trading: intraday gains, less what it costs to keep room for aFRR and to deliver it."
     return Plot("Saving by market", figure, note, half_width=True)
 
 
@@ -130,19 +126,17 @@ def _diagonal(figure: go.Figure, values: pd.Series) -> None:
     figure.add_scatter(x=ends, y=ends, mode="lines", line={"color": "#999", "dash": "dot"}, showlegend=False)
 
 
-def _worst_days(summary: Summary) -> Table:
+def _worst_days(summary: Summary, strategy: str) -> Table:
+    gap_eur = summary.of(BASELINE).set_index("day")["spread_on_position"]
     rows = [
         (
-            name,
-            f"{d.day:%Y-%m-%d}",
-            eur(d.saving),
-            percent(d.saving / d.baseline if d.baseline > 0 else None),
-            eur(d.expected_saving),
-            eur(d.spread_on_position),
+            f"{day.day:%Y-%m-%d}",
+            eur(day.saving),
+            percent(day.saving / day.baseline if day.baseline > 0 else None),
+            eur(day.expected_saving),
+            eur(gap_eur[day.day] - day.spread_on_position),
         )
-        for name in summary.contenders
-        for d in summary.of(name).dropna(subset="expected_saving").nsmallest(_WORST_DAYS, "saving").itertuples()
+        for day in summary.of(strategy).dropna(subset="expected_saving").nsmallest(_WORST_DAYS, "saving").itertuples()
     ]
-    return Table(
-        "The worst days", ("Strategy", "Day", "Saving EUR", "Saving", "Expected EUR", "Cost of the spread EUR"), rows
-    )
+    note = "The windfall is the part of the saving that came by chance, as intraday prices left the day-ahead price."
+    return Table("The worst days", ("Day", "Saving EUR", "Saving", "Expected EUR", "Windfall EUR"), rows, note)

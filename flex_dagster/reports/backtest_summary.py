@@ -10,7 +10,7 @@ from flex_dagster.reports.tables import COST_PARTS, Table, eur
 from flex_dagster.store.backtests import PARTS, Backtest
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import BASELINE
-from flex_models.evaluation.intervals import share_interval
+from flex_models.evaluation.intervals import share_interval, sum_interval
 from flex_models.site import Site
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
@@ -69,6 +69,7 @@ class Summary:
                 "peak_import_mw": peaks_mw[name],
                 "demand_charge_per_year": peaks_mw[name] * 1000 * self.site.grid.demand_charge_eur_per_kw,
                 "saving": saving.sum(),
+                "saving_interval": sum_interval(saving),
                 "saving_share": saving.sum() / baseline.sum() if baseline.sum() > 0 else None,
                 "saving_share_interval": share_interval(saving, baseline),
                 "expected_saving": days["expected_saving"].sum() if days["expected_saving"].notna().any() else None,
@@ -121,11 +122,12 @@ class Summary:
             )
             for name, total in self.totals.items()
         ]
-        columns = ("Strategy", "Cost EUR", "Saving EUR", "Saving", "95 % interval", "Expected saving EUR")
-        title = f"Savings over day-ahead only, {self.backtest.first} to {self.backtest.last} ({self.days} days)"
-        return Table(
-            title, columns, rows, "The interval is a bootstrap of whole weeks. The expectation is the tender's."
+        columns = ("Strategy", "Cost EUR", "Saving EUR", "Saving", "95 % range", "Expected saving EUR")
+        note = (
+            "The range comes from drawing whole weeks at random. The expected saving is that of each morning's tender."
+            + " hindsight knows every price in advance, so nobody can bid like it." * ("hindsight" in self.totals)
         )
+        return Table("Each strategy's saving over day-ahead only", columns, rows, note)
 
     def parts_table(self) -> Table:
         parts = [part for part in PARTS if any(total[part] for total in self.totals.values())]
@@ -134,11 +136,14 @@ class Summary:
             for name, total in self.totals.items()
         ]
         note = (
-            "A revenue is negative. The last column is part of day-ahead plus intraday: what the gap between the two "
-            "prices happened to cost on the day-ahead position. Its difference from the baseline's is luck."
+            "A revenue is negative. The last column is already in the day-ahead and intraday columns: the day-ahead "
+            "position times the gap between the two prices. Day-ahead only's figure less a strategy's is its windfall."
         )
         return Table(
-            "Cost by market, EUR", ("Strategy", *(COST_PARTS[part] for part in parts), "Of which spread"), rows, note
+            "Each strategy's costs, EUR",
+            ("Strategy", *(COST_PARTS[part] for part in parts), "Of which price gap"),
+            rows,
+            note,
         )
 
     def starts_table(self) -> Table:
@@ -155,7 +160,7 @@ class Summary:
             if self.scheduled_units
         ]
         columns = ("Strategy", "Starts", "Per day", "Most in a day", *(f"{unit} h" for unit in self.scheduled_units))
-        return Table("Starts and running hours", columns, rows, "Starts are those of all scheduled units together.")
+        return Table("Starts and running hours", columns, rows, "Of the units with a start cost or a minimum time.")
 
     def cycles_table(self) -> Table:
         """It has no rows for a site with no store."""
@@ -173,7 +178,7 @@ class Summary:
             (name, f"{total['peak_import_mw']:.2f}", *[eur(total["demand_charge_per_year"])] * bool(rate))
             for name, total in self.totals.items()
         ]
-        note = "The highest mean of a traded period, requests included."
+        note = "The highest import, as the mean of a traded period, with aFRR requests."
         if rate:
             note += f" The charge is {rate:g} EUR/kW, if that were the year's peak. It is no part of the costs above."
         if peak_mw is not None:
@@ -197,16 +202,19 @@ class Summary:
         ]
         columns = (
             "Forecast",
-            "MAE",
-            "Over naive",
+            "Mean error",
+            "Times naive",
             "Pinball loss",
-            "Over naive",
+            "Times naive",
             "Below 10 %",
             "Below 50 %",
             "Below 90 %",
         )
-        note = "As made at the tender. The last three columns are the shares of real prices below those quantiles."
-        return Table("The ladder's forecasts", columns, rows, note)
+        note = (
+            "As made on the morning before, in each price's unit. A naive forecast repeats recent prices; below 1, "
+            "ours is better. The last three columns are the shares of real prices below those quantiles."
+        )
+        return Table("The price forecasts of ladder", columns, rows, note)
 
     def acceptance_table(self) -> Table:
         rows = [
@@ -220,8 +228,8 @@ class Summary:
             )
             for b in self.acceptance.to_dict("records")
         ]
-        columns = ("Strategy", "Chance", "Bids", "Predicted", "Real", "Real less predicted, 95 % interval")
-        return Table("Acceptance of capacity bids", columns, rows)
+        columns = ("Strategy", "Chance", "Bids", "Predicted", "Real", "Real less predicted, 95 % range")
+        return Table("How often capacity bids won", columns, rows)
 
     def left_out_table(self) -> Table:
         return Table(

@@ -16,9 +16,7 @@ def demand_scores_table(backtest: Backtest) -> Table:
         for score in backtest.scores("product").itertuples()
     ]
     note = (
-        "What a site with no plan would have been forecast at the tender, from its readings until then. "
+        "How far off flexbid's own forecast of the demand would have been, made on the morning before. "
         "The bids used the stored demand, so these errors are not in the savings."
     )
-    return Table(
-        "The demand forecast", ("Demand", "MAE MW", "Last week's values, MAE MW", "Over last week's"), rows, note
-    )
+    return Table("The demand forecast", ("Demand", "Mean error MW", "Repeating last week, MW", "Ratio"), rows, note)

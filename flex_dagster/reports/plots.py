@@ -1,12 +1,13 @@
 """Interactive plots for a self-contained page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from flex_dagster.reports.backtest_answer import Answer
 from flex_dagster.reports.pages import render
 from flex_dagster.reports.tables import Table
 
@@ -35,5 +36,9 @@ class Plot:
         return Markup(self.figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
 
 
-def report_page(title: str, caveats: Sequence[str], parts: Sequence[Plot | Table]) -> str:
-    return render("report.html", title=title, caveats=caveats, parts=parts, plotly=Markup(get_plotlyjs()))
+def report_page(
+    title: str, caveats: Sequence[str], chapters: Mapping[str, Sequence[Plot | Table]], answer: Answer | None = None
+) -> str:
+    """`chapters` are by heading. The `answer` opens the page, with the `caveats` right below its headline."""
+    plotly = Markup(get_plotlyjs())
+    return render("report.html", title=title, caveats=caveats, chapters=chapters, answer=answer, plotly=plotly)

@@ -37,7 +37,7 @@ def cost_table(study: Study) -> Table:
         "Expected savings over day-ahead only",
         columns,
         rows,
-        f"The marginal cost's lowest R² is {study.lowest_r2:.3f}.",
+        f"The straight line that gives the marginal cost fits with an R² of at least {study.lowest_r2:.3f}.",
     )
 
 
@@ -70,7 +70,7 @@ def sweep_table(study: Study) -> Table:
 
 def study_report(study: Study, site_name: str) -> str:
     caveats = [
-        "These are expectations, not settled results; `flexbid backtest` gives those",
+        "These are expected savings, not settled ones; `flexbid backtest` gives those",
         "Known only in hindsight, as in the paper: the day-ahead price, and the year that the inputs are fitted on",
         "The paper's demands and aFRR energy prices are not public, so its numbers are not expected to be met",
         *study.warnings,
@@ -83,7 +83,7 @@ def study_report(study: Study, site_name: str) -> str:
         for product, rows in study.supply.groupby("product")
     ]
     parts += [_sweep(fuel, rows) for fuel, rows in study.sweep.groupby("fuel", sort=False)]
-    return report_page(f"{site_name}: the paper's case study", caveats, [*parts, sweep_table(study)])
+    return report_page(f"{site_name}: the paper's case study", caveats, {"Results": [*parts, sweep_table(study)]})
 
 
 def _relative_costs(fuel: str, costs: pd.DataFrame) -> Plot:

@@ -1,4 +1,4 @@
-"""How sure a share is, such as a saving or a rate of acceptance."""
+"""How sure a sum or a share is, such as a saving or a rate of acceptance."""
 
 import numpy as np
 
@@ -23,3 +23,8 @@ def share_interval(parts: Floats, wholes: Floats) -> tuple[float, float] | None:
         return None
     low, high = np.quantile(parts[picks].sum(axis=1) / totals, (0.025, 0.975))
     return float(low), float(high)
+
+
+def sum_interval(values: Floats) -> tuple[float, float] | None:
+    """The 95 % interval of the sum of values per day, from the same draws."""
+    return share_interval(values, np.full(len(values), 1 / len(values)))

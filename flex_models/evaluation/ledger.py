@@ -49,7 +49,7 @@ class LedgerRow(Model):
     negative: Balancing
     realised: Costs
     expected: Costs
-    spread_on_position_eur: float  # the part of the two energy markets' cost that is luck, not flexibility
+    spread_on_position_eur: float  # the day-ahead position times the gap from the day-ahead to the intraday price
     running: Running = ()  # the scheduled units, as planned
     starts: int = 0  # of scheduled units, by the schedule or by a request
     imbalance_mw: float = 0.0  # the real net export less `final_mw`

@@ -134,9 +134,10 @@ def test_the_command_leaves_a_bad_day_out_for_all_resumes_and_reports(home):
             totals["realised_cost"]
         )
     page = Path(result["report"]).read_text()
-    assert all(
-        text in page for text in ("Cumulative saving", "The worst days", "not a tradable price", "heat demand is 12")
-    )
+    saving = f"saved {result['strategies']['ladder']['saving']:,.0f} EUR"
+    in_order = (saving, "How sure", "at which nobody can trade", "The worst days", "heat demand is 12", "Pinball loss")
+    for text, parts in ((page, in_order), (flexbid("backtest", *RANGE, home=home).out, in_order[:3] + in_order[4:])):
+        assert sorted(parts, key=text.index) == list(parts)
     assert "<script src" not in page
 
     steps = []
