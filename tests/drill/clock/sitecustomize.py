@@ -5,7 +5,7 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-import dagster._scheduler.scheduler
+import dagster._daemon  # loads the scheduler in an order that works
 import dagster._time
 
 import flex_dagster.clock
