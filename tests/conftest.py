@@ -1,7 +1,9 @@
 import os
 import shutil
+from unittest import mock
 
 import pytest
+from alembic.script import ScriptDirectory
 from hypothesis import HealthCheck, settings
 
 from flex_dagster.home.site_file import SOURCE_NAMES
@@ -20,6 +22,19 @@ for name in (secrets.ENTSOE_KEY, secrets.NETZTRANSPARENZ_ID, secrets.OPEN_METEO_
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ.pop("FLEXBID_HOME", None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def migrations_read_once():
+    """Dagster reads all its migration scripts anew for each instance and run, which takes a fifth of a run's time."""
+    read, kept = ScriptDirectory.from_config, {}
+
+    def from_config(config):
+        place = config.get_main_option("script_location")
+        return kept.get(place) or kept.setdefault(place, read(config))
+
+    with mock.patch.object(ScriptDirectory, "from_config", from_config):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -60,7 +60,7 @@ class GateDay:
         """The gate's bids, ready to be stored. `follows` is the version of the gate before that they build on."""
         return Stored(
             document=document,
-            settings=self.settings,
+            settings=self.settings | {"control_area": self.site.export.control_area},  # with none, no JSON is posted
             day=self.day,
             mode="live" if self.live else "replay",
             strategy=self.site.bidding.strategy,

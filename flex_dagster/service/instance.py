@@ -1,13 +1,13 @@
 """The home's Dagster instance, and runs on it in this process."""
 
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import dagster as dg
 from sqlalchemy.exc import DBAPIError
 
+from flex_dagster import clock
 from flex_dagster.home.folder import Home
 from flex_dagster.system.atomic import draft_of, write_atomically
 from flex_models.errors import FlexbidError
@@ -59,7 +59,8 @@ def daemon_is_running(home: Home) -> bool:
     if not home.dagster_folder.exists():
         return False
     with opened(home) as instance:
-        return any(time.time() - beat.timestamp < _HEARTBEAT_S for beat in instance.get_daemon_heartbeats().values())
+        now = clock.now().timestamp()
+        return any(now - beat.timestamp < _HEARTBEAT_S for beat in instance.get_daemon_heartbeats().values())
 
 
 def close_orphaned_runs(home: Home) -> None:
