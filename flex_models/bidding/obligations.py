@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from itertools import groupby, product
 
 import numpy as np
@@ -78,11 +77,6 @@ def award_shortfalls(inputs: DayInputs, awards: Awards, held: Sequence[ReserveMw
     )
 
 
-def until_text(starts: Sequence[datetime], marked: Sequence[bool]) -> str:
-    """Such as "from 12:00 until 16:00", which nobody takes for the last period's start."""
-    return times_text(starts, marked).replace(" to ", " until ")
-
-
 def can_hold(inputs: DayInputs, rooms: Sequence[Room]) -> Bools:
     """[period, lineup]: whether there is a position that leaves that period's room."""
     return np.isfinite(day_ahead_costs_eur(inputs, np.zeros(len(rooms)), rooms))
@@ -128,7 +122,7 @@ def _shortfalls(inputs: DayInputs, awarded: Product, awarded_mw: int, held: Sequ
     for mw, periods in groupby(inputs.blocks[awarded.block], key=lambda t: held[t][side]):
         if mw < awarded_mw:
             cut = set(periods)
-            when = until_text(inputs.starts, [t in cut for t in range(len(inputs.starts))])
+            when = times_text(inputs.starts, [t in cut for t in range(len(inputs.starts))])
             shortfalls.append(
                 f"{awarded.name}: the award of {awarded_mw} MW CANNOT BE MET {when}; the plant can hold {mw} MW. "
                 "Tell your aggregator"

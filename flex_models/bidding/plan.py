@@ -10,7 +10,8 @@ from flex_models.arrays import Floats
 from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.energy_products import EnergyProduct, products_of
-from flex_models.bidding.obligations import Obligation, until_text
+from flex_models.bidding.obligations import Obligation
+from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
 from flex_models.plant.dispatch import dispatch, upkeep_weight
@@ -46,7 +47,7 @@ def undeliverable_positions(
     if not any(stuck):
         return []
     shortfall = (
-        f"The day-ahead position CANNOT BE DELIVERED beside the awards {until_text(inputs.starts, stuck)}: it must be "
+        f"The day-ahead position CANNOT BE DELIVERED beside the awards {times_text(inputs.starts, stuck)}: it must be "
         "traded intraday into the plan's range"
     )
     return [shortfall]
@@ -59,7 +60,7 @@ def room_warnings(periods: Sequence[PlannedPeriod], needs_room: Collection[datet
         mw = [sign * period.into_range_mw * (period.start in needs_room) for period in periods]
         if sizes := {each for each in mw if each > 0}:
             size = f"{'up to ' * (len(sizes) > 1)}{max(sizes):g} MW"
-            trades.append(f"{verb} {size} {until_text(starts, [each > 0 for each in mw])}")
+            trades.append(f"{verb} {size} {times_text(starts, [each > 0 for each in mw])}")
     if not trades:
         return []
     return [f"Energy bids beyond the awards need room: before placing them, {'; '.join(trades)}"]

@@ -89,10 +89,10 @@ def cycling_warnings(curves: DayLineups, starts: Sequence[datetime]) -> list[str
 
 
 def times_text(starts: Sequence[datetime], marked: Sequence[bool], most_spans: int = 6) -> str:
-    """Such as "from 02:00 to 04:00 and from 22:00 to 24:00", for those of a day's equal periods that are marked."""
+    """Such as "from 02:00 until 04:00 and from 22:00 until 24:00", for the marked ones of a day's equal periods."""
     edges = [*map(clock_label, starts), "24:00"]
     runs = [list(periods) for is_marked, periods in groupby(range(len(starts)), key=marked.__getitem__) if is_marked]
-    spans = [f"from {edges[periods[0]]} to {edges[periods[-1] + 1]}" for periods in runs]
+    spans = [f"from {edges[periods[0]]} until {edges[periods[-1] + 1]}" for periods in runs]
     if len(spans) > most_spans:
         spans[most_spans - 1 :] = [f"{len(spans) - most_spans + 1} more times up to {edges[runs[-1][-1] + 1]}"]
     return " and ".join(filter(None, (", ".join(spans[:-1]), spans[-1])))

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from flex_models.bidding.bids import Order, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.obligations import until_text
 from flex_models.bidding.plan import LAST_TRADE, energy_products, room_warnings
+from flex_models.bidding.plant_day import times_text
 from flex_models.market.calendar import clock_label
 from flex_models.plant.units import Running
 
@@ -81,7 +81,7 @@ def _still_deliverable(
     if not unmet:
         return periods, []
     starts = [period.start for period in (*closed, *(p for p in plan.periods if p.start >= closed[-1].end))]
-    when = until_text(starts, [start in unmet for start in starts])
+    when = times_text(starts, [start in unmet for start in starts])
     return periods, [f"The closed energy bids {when} CANNOT BE MET. Tell your aggregator"]
 
 

@@ -10,8 +10,9 @@ from flex_models.bidding.bids import Awards, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.costs import Trades, period_costs
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.hull import Steps, price_steps
-from flex_models.bidding.obligations import Obligation, until_text
+from flex_models.bidding.obligations import Obligation
 from flex_models.bidding.plan import day_states, energy_products, room_warnings
+from flex_models.bidding.plant_day import times_text
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_curves
 from flex_models.ladder.valuation import Market
@@ -36,7 +37,7 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
     needs_room = needing_room(compress(periods, crowded), bids)
     warnings = [*shortfalls, *awards.warnings]
     if any(rescheduled):
-        times = until_text([period.start for period in periods], rescheduled)
+        times = times_text([period.start for period in periods], rescheduled)
         warnings.append(f"{RESCHEDULED} {times}: trade the cleared position into the plan's range there")
     warnings += room_warnings(periods, needs_room)
     return Plan(

@@ -219,8 +219,8 @@ def test_a_confirmation_by_hand_gives_the_plan_and_is_settled_with_the_bids_that
     flexbid("run", DAY, "--gate", "intraday", home=waiting)
     plan = results.current(database, Plan, DAY).document
     assert [period.position_mw for period in plan.periods if not period.start.minute] == positions_mw
-    assert plan.inputs["day-ahead position"] == "as entered, from 00:00 to 22:00; else as the curves cleared"
-    assert any("by up to 0.3 MW, from 20:00 to 21:00" in warning for warning in plan.warnings)
+    assert plan.inputs["day-ahead position"] == "as entered, from 00:00 until 22:00; else as the curves cleared"
+    assert any("by up to 0.3 MW, from 20:00 until 21:00" in warning for warning in plan.warnings)
     assert [bid for bid in plan.energy_bids if bid.start < berlin_time(DAY, time(1, 25))] == list(sent[:6])
     assert not set(plan.energy_bids) & set(sent[6:])
     assert bids_on_file(waiting) == volumes(bid for bid in plan.energy_bids if bid.start > sent[5].start)

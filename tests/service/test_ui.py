@@ -104,7 +104,7 @@ def test_the_daemon_ticks_by_a_changed_site_file_and_its_run_outlasts_the_next_c
         pytest.skip("the day would change during the test")
     day = now.date() + timedelta(1)
     home = make_home(tmp_path / "home", day)
-    add_to_site(home, NO_JOB_IS_DUE)
+    add_to_site(home, NO_JOB_IS_DUE + '[export]\ncontrol_area = "TenneT"')
 
     with running_ui(home, port) as ui:
         assert "already runs" in attempt("ui", "--port", port + 2, home=home).error

@@ -9,8 +9,9 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import Awards, Costs, Plan, PlannedPeriod
 from flex_models.bidding.costs import Request, Trades, market_costs, move_costs
-from flex_models.bidding.obligations import award_shortfalls, promised_awards, until_text
+from flex_models.bidding.obligations import award_shortfalls, promised_awards
 from flex_models.bidding.plan import day_states
+from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.ladder.day import IntradayProduct
 from flex_models.ladder.offers import EnergyOffer, Offer
@@ -46,7 +47,7 @@ def store_plan(day: StoreDay, awards: Awards, positions_mw: Sequence[float]) -> 
     bids = tuple(energy_bids(day.ladder, offers))
     warnings = [*awarded.warnings, *shortfalls, *awards.warnings]
     if any(outside := [not period.low_mw <= period.position_mw <= period.high_mw for period in periods]):
-        times = until_text([period.start for period in periods], outside)
+        times = times_text([period.start for period in periods], outside)
         most_mw = max(abs(period.into_range_mw) for period in periods)
         warnings.append(
             f"The day-ahead position lies up to {most_mw:g} MW outside the plan's range {times}: trade into that "

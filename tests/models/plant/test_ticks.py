@@ -97,7 +97,7 @@ def test_a_boiler_cycles_below_its_minimum_load_and_the_warning_names_the_hours(
     table.loc[(table["series"] == DEMAND[1]) & table["start"].isin(hours), "value"] = 0.6
     inputs = day_inputs(table, of_site=engine_and_boiler())
     assert any(
-        "Boiler is below its minimum load from 03:00 to 05:00 and from 23:00 to 24:00" in warning
+        "Boiler is below its minimum load from 03:00 until 05:00 and from 23:00 until 24:00" in warning
         for warning in strategy_for(inputs).tender().warnings
     )
     # Half of its minimum load, at the efficiency that it has there.
