@@ -43,6 +43,8 @@ def front_page(overview: Overview) -> str:
         overview=overview,
         site=overview.site_name,
         records=overview.records,
+        earnings=overview.earnings,
+        last_month=today.replace(day=1) - DAY,
         days=[(name, day, [each for each in overview.statuses if each.day == day]) for name, day in days.items()],
     )
 

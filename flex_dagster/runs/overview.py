@@ -8,6 +8,7 @@ from flex_dagster.home.folder import Home, UnattendedHome, rules_or_markets
 from flex_dagster.runs import troubles
 from flex_dagster.runs.agenda import GateStatus, Records, due_next, gate_status
 from flex_dagster.runs.troubles import Trouble
+from flex_dagster.store.earnings import Earnings, end_of_month, read_earnings
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, days_between, delivery_day
 from flex_models.market.rules import GATES
@@ -23,6 +24,7 @@ class Overview:
     troubles: Sequence[Trouble]  # the gravest first
     statuses: Sequence[GateStatus]  # of today and the next two days
     records: Records | None  # None if the store cannot be read
+    earnings: Earnings | None  # this month's
 
     @property
     def today(self) -> date:
@@ -57,7 +59,8 @@ def read_overview(home: Home, now: datetime, store_error: FlexbidError | None = 
         *troubles.of_inbox(home, now),
     ]
     found.sort(key=lambda trouble: not trouble.grave)
-    return Overview(now, site_name(home), home.demo_marker.exists(), found, statuses, records)
+    earnings = read_earnings(home.database, today.replace(day=1), end_of_month(today)) if records else None
+    return Overview(now, site_name(home), home.demo_marker.exists(), found, statuses, records, earnings)
 
 
 def day_statuses(home: Home, day: date, now: datetime, records: Records | None) -> list[GateStatus]:

@@ -6,11 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from http import HTTPStatus
+from urllib.parse import parse_qs
 
 from markupsafe import Markup
 
 from flex_dagster import clock
 from flex_dagster.home.folder import Home, UnattendedHome
+from flex_dagster.reports.earnings_page import earnings_page
+from flex_dagster.reports.earnings_workbook import earnings_workbook
 from flex_dagster.reports.front_page import error_page, front_page, no_bids_page
 from flex_dagster.reports.pages import render
 from flex_dagster.runs.agenda import Records
@@ -20,11 +23,13 @@ from flex_dagster.runs.overview import day_statuses, read_overview, site_name
 from flex_dagster.service.served_files import served_file, served_names
 from flex_dagster.service.store_turns import StoreTurns
 from flex_dagster.store.database import StoreError
+from flex_dagster.store.earnings import end_of_month, read_earnings
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY, delivery_day, time_label
 from flex_models.market.rules import FIRST_DAY
 
 _DAY_PAGE = re.compile(r"/(bids|replays)/(20\d\d-\d\d-\d\d)/(?:day\.html)?", re.ASCII)
+_BACK = Markup('<p class="note"><a href="../../">What is due</a></p>')
 _TYPES = {
     ".html": "text/html; charset=utf-8",
     ".txt": "text/plain; charset=utf-8",
@@ -47,12 +52,14 @@ class Routes:
         self._home, self._store = home, StoreTurns(home.database)
 
     def answer(self, target: str) -> Answer:
-        route = target.partition("?")[0]
+        route, _, query = target.partition("?")
         named: dict[str, Callable[[], Answer]] = {
             "/": self._front_page,
             "/today": lambda: self._day_page(route, "bids", clock.tomorrow() - DAY),
             "/tomorrow": lambda: self._day_page(route, "bids", clock.tomorrow()),
             "/now.json": self._advice,
+            "/earnings": lambda: self._earnings(route, query),
+            "/earnings.xlsx": lambda: self._earnings(route, query),
         }
         try:
             if route in named:
@@ -94,8 +101,30 @@ class Routes:
             notice = Markup('<ul class="warnings"><li class="grave">{}</li></ul>').format(text)
         if not _DAY_PAGE.fullmatch(route):
             page = page.replace("<head>", f'<head><base href="{dated}">', 1)
-        back = '<p class="note"><a href="../../">What is due</a></p>'
-        return Answer(page.replace("<body>", f"<body>{notice}{back}", 1).encode())
+        return _under(notice + _BACK, page)
+
+    def _earnings(self, route: str, query: str) -> Answer:
+        this_month = f"{delivery_day(clock.now()):%Y-%m}"
+        month = parse_qs(query).get("month", [this_month])[-1]
+        first = _day(f"{month}-01")
+        if first is None or month > this_month:
+            text = f"{month!r} is not a month from {FIRST_DAY:%Y-%m} to {this_month}: write YYYY-MM"
+            return refusal(route, HTTPStatus.BAD_REQUEST, text)
+        with self._store.turn():
+            earnings = read_earnings(self._home.database, first, end_of_month(first))
+        name = site_name(self._home)
+        if route.endswith(".xlsx"):
+            return Answer(
+                earnings_workbook(earnings, name), _TYPES[".xlsx"], download_as=f"earnings-{first:%Y-%m}.xlsx"
+            )
+        links = render(
+            "months.html",
+            month=first,
+            before=first - DAY,
+            after=end_of_month(first) + DAY,
+            today=delivery_day(clock.now()),
+        )
+        return _under(links, earnings_page(earnings, name))
 
     def _advice(self) -> Answer:
         """On the last valid site file, and saying so first if that is not the present one."""
@@ -117,6 +146,11 @@ class Routes:
 
 def refusal(route: str, status: HTTPStatus, text: str) -> Answer:
     return Answer(error_page(status.phrase, text, _root(route)).encode(), status=status)
+
+
+def _under(links: str, page: str) -> Answer:
+    """A page that also serves as a file, under the HTML that only a served one can have."""
+    return Answer(page.replace("<body>", f"<body>{links}", 1).encode())
 
 
 def _root(route: str) -> str:

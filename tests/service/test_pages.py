@@ -1,0 +1,315 @@
+"""The page server's routes, over HTTP."""
+
+import html
+import http.client
+import re
+import subprocess
+import sys
+from contextlib import ExitStack, closing, contextmanager
+from datetime import time, timedelta
+
+import pytest
+import requests
+
+from flex_dagster.intake.inbox import empty_inbox
+from flex_dagster.reports.front_page import time_left
+from flex_dagster.reports.provisional_files import provisional_files
+from flex_dagster.runs.bid_folder import replace_files
+from flex_dagster.runs.day_view import write_page
+from flex_dagster.service import store_turns
+from flex_dagster.store import provisional_bids
+from flex_models.bidding.provisional import ProvisionalBids
+from flex_models.evaluation.outcome import Outcome
+from flex_models.evaluation.settlement import settle
+from flex_models.market.calendar import berlin_time
+from tests.homes import DAY, add_to_site, day_inputs, eve, flexbid, market, rows, stored_rows
+from tests.reports.days import AWARDS, MORNING, OUTAGE, SITE, plan_after_outage, sheets, stored, usual_day
+from tests.service.served import copy_of, home_with_bids, publish, served
+from tests.service.test_light_imports import SOLVERS_AND_DAGSTER, TABLES_AND_PLOTS, loaded_by
+
+MARKUP = "<script>alert(1)</script>"
+HOLD_THE_STORE = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+class Front:
+    def __init__(self, answer):
+        assert answer.status_code == 200
+        self.source = answer.text
+        self.above, below = self.source.split("<main>")[1].split("<header>")
+        self.troubles, self.text = words(self.above), words(below)
+        self.due = [words(card) for card in re.findall(r"<section.*?</section>", below, re.DOTALL)]
+        self.downloads = re.findall(r'class="button first" href="([^"]*)"', below)
+
+
+class Pages:
+    def __init__(self, url, set_clock):
+        self.url, self.set_clock = url, set_clock
+
+    def get(self, route):
+        return requests.get(self.url + route, timeout=60)
+
+    def status_as_typed(self, route):
+        """`requests` would tidy the route up."""
+        with closing(http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=60)) as connection:
+            connection.request("GET", route)
+            return connection.getresponse().status
+
+    def front(self, moment):
+        self.set_clock(moment)
+        return Front(self.get("/"))
+
+
+@pytest.fixture(scope="module")
+def home_with_orders(tmp_path_factory):
+    return home_with_bids(tmp_path_factory.mktemp("orders"), gates=2)
+
+
+@pytest.fixture
+def home(home_with_orders, tmp_path):
+    return copy_of(home_with_orders, tmp_path / "home")
+
+
+@pytest.fixture
+def serve(set_clock):
+    set_clock(eve(11, 30))
+    with ExitStack() as servers:
+        yield lambda home: Pages(servers.enter_context(served(home)), set_clock)
+
+
+@pytest.fixture
+def pages(home, serve):
+    return serve(home)
+
+
+@contextmanager
+def locked(home):
+    command = [sys.executable, "-c", HOLD_THE_STORE, home.database.path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        yield
+
+
+def test_the_next_gate_is_shown_with_its_time_left_and_its_files(home, pages):
+    before = stored_rows(home)
+    front = pages.front(eve(8, 15))
+    assert front.troubles == "" and front.downloads == [f"bids/{DAY}/tender.xlsx"]
+    assert front.due[0].startswith(f"aFRR tender for Wed {DAY} 45 min left Due today at 09:00.")
+
+    front = pages.front(eve(9))
+    assert front.downloads == [f"bids/{DAY}/day-ahead.xlsx"] and "3 h 00 min left" in front.due[0]
+    assert "trader day-ahead-curves.csv day-ahead-matrix.csv Or for the market's platform nord-pool.json" in front.text
+    for link in set(re.findall(rf'href="(bids/{DAY}/[^"]*)"', front.source)):
+        assert pages.get(f"/{link}").content == (home.path / link).read_bytes()
+
+    front = pages.front(eve(12))
+    assert front.troubles == "" and not front.downloads and "Run starts today at 13:30" in front.due[0]
+    assert stored_rows(home) == before
+
+
+def test_time_left_is_rounded_down():
+    spans = [timedelta(seconds=seconds) for seconds in (59, 119, 3599, 3660)]
+    assert list(map(time_left, spans)) == ["under 1 min", "1 min", "59 min", "1 h 01 min"]
+
+
+def test_submitted_bids_are_due_again_only_when_a_rerun_changes_them(home, pages):
+    pages.set_clock(eve(8))
+    flexbid("submitted", DAY, "--gate", "balancing", "--version", 1, home=home)
+    assert pages.front(eve(8, 5)).due[0].startswith("Day-ahead orders")
+
+    tender = usual_day()[0]
+    publish(home, "balancing", tender.model_copy(update={"bids": tender.bids[1:]}), eve(8, 10))
+    (due,) = pages.front(eve(8, 15)).due
+    assert "Version 2 of the tender REPLACES version 1" in due
+    assert due.index("regelleistung-capacity-changes.csv") < due.index("To read")
+    assert 'href="tender-2/"' in pages.get(f"/bids/{DAY}/versions/").text
+    assert 'href="tender.csv"' in pages.get(f"/bids/{DAY}/versions/tender-1/").text
+    first, newest = (pages.get(f"/bids/{DAY}/{folder}tender.csv") for folder in ("versions/tender-1/", ""))
+    assert len(first.text.splitlines()) == len(newest.text.splitlines()) + 1
+
+
+def test_a_rerun_during_delivery_is_due_beside_the_next_gate_and_its_shortfall_comes_first(home, pages):
+    publish(home, "intraday", usual_day()[2])
+    assert [due[:11] for due in pages.front(berlin_time(DAY, time(7))).due] == ["aFRR tender"]
+
+    add_to_site(home, OUTAGE)
+    assert f"The bids for {DAY} are OUTDATED" in pages.front(berlin_time(DAY, time(7))).troubles
+    assert "The site file has changed" in pages.get(f"/bids/{DAY}/day.html").text
+
+    publish(home, "intraday", plan_after_outage(), MORNING)
+    front = pages.front(MORNING)
+    assert front.troubles.startswith(f"Promises for {DAY} CANNOT BE MET")
+    assert plan_after_outage().shortfalls[0] in front.troubles
+    assert front.downloads == [f"bids/{DAY}/intraday.xlsx"] and "Read the warnings above" in front.due[0]
+    assert front.due[1].startswith("Day-ahead orders")
+
+
+def test_a_gate_with_no_bids_is_a_trouble_when_it_nears_and_when_it_is_missed(pages):
+    after = DAY + timedelta(1)
+    assert f"NO intraday plan for {DAY}" not in pages.front(eve(14, 39)).troubles
+    assert f"NO intraday plan for {DAY} Due by 15:00" in pages.front(eve(14, 40)).troubles
+    assert f"NO tender for {after} Due by 09:00" in pages.front(eve(8, 45, after)).troubles
+    assert f"The tender for {after} MISSED the gate" in pages.front(eve(9, 0, after)).troubles
+    earlier = pages.front(eve(6, 0, DAY + timedelta(3))).text.partition("Earlier days")[2]
+    assert f"Thu {after} MISSED MISSED MISSED Wed {DAY} In time In time MISSED flexbid" in earlier
+
+
+def test_files_that_a_crash_left_incomplete_are_not_offered(home, pages):
+    (home.day_folder(DAY, live=True) / "day-ahead.xlsx").unlink()
+    front = pages.front(eve(11, 30))
+    assert "send none of them" in front.troubles and "Files INCOMPLETE" in front.due[0]
+    assert "day-ahead-curves.csv" not in front.source
+
+
+def test_provisional_energy_bids_are_offered_as_such_until_the_plan_comes(home, pages):
+    plan = usual_day()[2]
+    bids = stored(ProvisionalBids(awards=AWARDS, energy_bids=plan.energy_bids, shortfalls=("1 MW is lacking",)))
+    replace_files(home.day_folder(DAY, live=True), "intraday", provisional_files(bids, SITE))
+    provisional_bids.add(home.database, bids, "run")
+    front = pages.front(eve(14, 50))
+    assert front.troubles.startswith(f"Promises for {DAY} CANNOT BE MET Day page 1 MW is lacking.")
+    assert "are PROVISIONAL" in front.troubles and "never place them as new bids" in front.troubles
+    assert front.downloads == [f"bids/{DAY}/energy-bids.csv"]
+
+    publish(home, "intraday", plan, eve(14, 55))
+    front = pages.front(eve(16))
+    assert front.troubles == "" and front.downloads == [f"bids/{DAY}/intraday.xlsx"]
+    assert "Each energy bid closes 25 minutes before its start" in front.due[0]
+
+
+def test_a_rejected_inbox_file_is_shown_for_three_days_or_until_it_is_deleted(home, pages, monkeypatch):
+    monkeypatch.setattr("flex_dagster.intake.inbox._QUIET_S", 0)
+    (home.inbox / "a&b.csv").write_text("nothing\nof use\n")
+    (receipt,) = empty_inbox(home)
+    troubles = pages.front(eve(11, 31)).troubles
+    assert "REJECTED files a&b.csv, 2024-06-11 11:30" in troubles and words(receipt.text)[-20:] in troubles
+    assert "REJECTED" not in pages.front(eve(11, 30) + timedelta(3)).troubles
+    next(home.inbox.glob("rejected/*.csv")).unlink()
+    assert pages.front(eve(11, 31)).troubles == ""
+
+
+def test_a_broken_site_file_stops_no_page_and_a_sites_text_stays_text(home, pages):
+    home.site_file.write_text(home.site_file.read_text().replace("Small site", MARKUP))
+    home.site()
+    add_to_site(home, f'"{MARKUP}" = 1')
+    front = pages.front(eve(11, 30))
+    assert front.troubles.startswith("The site file is broken") and MARKUP in front.troubles
+    assert front.text.startswith(MARKUP) and front.downloads == [f"bids/{DAY}/day-ahead.xlsx"]
+    for route in ("/", "/today", "/tomorrow", "/earnings"):
+        answer = pages.get(route)
+        assert answer.ok and MARKUP not in answer.text and html.escape(MARKUP) in answer.text
+    assert MARKUP not in pages.get(f"/earnings?month={MARKUP}").text
+
+    home.last_valid_site_file.unlink()
+    front = pages.front(eve(11, 30))
+    assert "NO bids are made" in front.troubles and front.downloads == [f"bids/{DAY}/day-ahead.xlsx"]
+
+
+def test_an_empty_home_says_when_its_runs_start(empty_home, serve):
+    pages = serve(empty_home)
+    front = pages.front(eve(10))
+    assert front.troubles == "" and "Run starts today at 11:15" in front.due[0]
+    assert "No live day of this month is settled yet" in front.text and "Earlier days" not in front.text
+    pages.set_clock(eve(6))
+    assert f"no bids for Wed {DAY} yet aFRR tender Run starts today at 07:45" in words(pages.get("/tomorrow").text)
+    assert f"no bids for Tue {DAY - timedelta(1)}" in pages.get("/today").text
+    assert [pages.get(f"/{top}/2024-06-01/day.html").status_code for top in ("bids", "replays")] == [404, 404]
+
+
+def test_a_replay_is_linked_and_never_due(empty_home, serve):
+    publish(empty_home, "balancing", usual_day()[0], mode="replay")
+    pages = serve(empty_home)
+    front = pages.front(eve(7))
+    assert not front.downloads and f'href="replays/{DAY}/day.html"' in front.source
+    assert "Run starts today at 07:45" in pages.get("/tomorrow").text
+    assert "REPLAY" in pages.get(f"/replays/{DAY}/day.html").text
+
+
+def test_a_bookmark_follows_the_day_in_berlin(pages):
+    for moment, route in ((eve(23, 59), "/tomorrow"), (berlin_time(DAY), "/today")):
+        pages.set_clock(moment)
+        answer = pages.get(route)
+        assert not answer.history and f'<base href="bids/{DAY}/day.html">' in answer.text
+
+
+def test_with_a_locked_store_the_files_are_still_offered(home, pages, monkeypatch):
+    write_page(home, DAY, "live")
+    with locked(home), monkeypatch.context() as patch:
+        patch.setattr(store_turns, "PATIENCE_S", 0.2)
+        front = pages.front(eve(11, 30))
+        assert front.troubles.startswith("The store cannot be read") and "is locked" in front.troubles
+        assert front.downloads == [f"bids/{DAY}/day-ahead.xlsx"] and pages.get(f"/{front.downloads[0]}").ok
+        assert "may be OUTDATED" in pages.get("/tomorrow").text
+        assert pages.get("/earnings").status_code == 503
+    assert rows(home, "SELECT 1")  # it queues behind the server's try, which has then ended
+    assert pages.front(eve(11, 30)).troubles == ""
+    monkeypatch.setattr(store_turns, "PATIENCE_S", 0.2)
+    with locked(home):  # the server has kept no connection, or this writer would fail
+        assert "is locked" in pages.front(eve(11, 30)).troubles
+
+
+def test_a_damaged_or_missing_store_is_named_and_left_alone(home, pages):
+    home.database.path.write_text("no database")
+    assert pages.front(eve(11, 30)).troubles.startswith("The store cannot be read")
+    home.database.path.unlink()
+    assert "is missing" in pages.front(eve(11, 30)).troubles and not home.database.path.exists()
+
+
+def test_only_pages_and_bid_files_are_served(home, pages):
+    folder, other_day = home.day_folder(DAY, live=True), DAY + timedelta(1)
+    home.reports.mkdir()
+    (home.reports / "study.html").write_text("a report")
+    (home.reports / "linked.html").symlink_to(home.site_file)
+    (folder / "ledger.csv").symlink_to(home.site_file)
+    (folder / "private.csv").write_text("not flexbid's")
+    (home.inbox / "tender.csv").write_text("not a bid")
+    (folder / "versions" / "tender-9").symlink_to(home.inbox)
+    home.day_folder(other_day, live=True).symlink_to(home.inbox)
+    refused = [
+        *("/site.toml", "/.last-valid-site.toml", "/flexbid.duckdb", "/inbox/tender.csv", "/dagster/pages_url"),
+        *("/bids/", "/reports/", "/reports/linked.html", f"/reports/{'x' * 300}.html", "/bids/2024-13-45/day.html"),
+        *(f"/bids/{DAY}/{way}site.toml" for way in ("../../", "%2e%2e/%2e%2e/", "..%2f..%2f", "..\\..\\")),
+        *(f"/bids/{DAY}/{name}" for name in ("../../inbox/tender.csv", "ledger.csv", "private.csv", "tender.csv%00")),
+        *(f"/bids/{DAY}/versions/{name}" for name in (".lock", "tender-9/", "tender-9/tender.csv")),
+        f"/bids/{other_day}/tender.csv",
+    ]
+    assert {route: pages.status_as_typed(route) for route in refused} == dict.fromkeys(refused, 404)
+    assert "tender-9" not in pages.get(f"/bids/{DAY}/versions/").text
+    assert pages.get("/reports/study.html").text == "a report"
+    assert pages.get(f"/bids/{DAY}/tender.csv").headers["Content-Disposition"] == 'attachment; filename="tender.csv"'
+    assert requests.put(f"{pages.url}/bids/{DAY}/tender.csv", timeout=60).status_code == 501
+
+
+def test_the_months_earnings_are_the_stores(home, pages):
+    plan = usual_day()[2]
+    publish(home, "intraday", plan)
+    settlement = settle(plan, AWARDS, Outcome(day_inputs(market(), "settlement", of_site=SITE)))
+    publish(home, "settlement", settlement)
+    saving_eur = settlement.day_ahead_only_eur - settlement.realised.total
+    assert saving_eur > 1
+    front = pages.front(eve(7) + timedelta(3))
+    assert (
+        f"Earnings in June 2024 {saving_eur:,.0f} EUR saved against trading day-ahead only, on 1 settled" in front.text
+    )
+    assert f"{saving_eur:,.0f}" in pages.get("/earnings").text
+    assert f"{saving_eur:,.0f}" not in pages.get("/earnings?month=2024-05").text
+    cells = [cell for sheet in sheets(pages.get("/earnings.xlsx").content).values() for row in sheet for cell in row]
+    assert any(cell == pytest.approx(saving_eur, abs=0.01) for cell in cells if isinstance(cell, float))
+    assert [pages.get(f"/earnings?month={month}").status_code for month in ("2024-07", "June", "1999-01")] == [400] * 3
+
+
+def test_serving_every_page_loads_no_heavy_library(home):
+    publish(home, "intraday", usual_day()[2])
+    code = f"""
+import datetime, urllib.request
+from flex_dagster import clock
+from flex_dagster.service.page_server import Home, serve_pages
+clock.now = lambda: datetime.datetime.fromisoformat("{MORNING}")
+port = serve_pages(Home.open(sys.argv[1]), "127.0.0.1", 0).server_port
+for route in ("", "today", "tomorrow", "now.json", "earnings", "earnings.xlsx"):
+    urllib.request.urlopen(f"http://127.0.0.1:{{port}}/{{route}}").read()"""
+    loaded = loaded_by(code, home.path)
+    assert "jinja2" in loaded and not loaded & (SOLVERS_AND_DAGSTER | TABLES_AND_PLOTS)
