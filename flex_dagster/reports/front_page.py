@@ -1,6 +1,6 @@
 """The front page, and the small pages that stand in for one that cannot be given."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 
 from flex_dagster.reports.pages import render
@@ -10,8 +10,9 @@ from flex_models.market.calendar import DAY, clock_label, delivery_day
 from flex_models.market.rules import GATES
 
 RENEW_EVERY_S = 30
+_MOST_TEXTS = 3  # of one trouble, so that the due files stay near the top
 _URGENT = timedelta(minutes=20)
-_TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Energy bids and plan"}
+_TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Energy bids, plan"}
 _WORDS: dict[State, str] = {
     "waiting": "Run starts {starts}",
     "awaited": "No bids yet; the run was to start {starts}",
@@ -40,6 +41,8 @@ def front_page(overview: Overview) -> str:
     return _render(
         "front.html",
         overview.now,
+        overview.is_in_doubt,
+        most_texts=_MOST_TEXTS,
         overview=overview,
         site=overview.site_name,
         records=overview.records,
@@ -65,7 +68,12 @@ def time_left(span: timedelta) -> str:
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min" if minutes else "under 1 min"
 
 
-def _render(template: str, now: datetime, **values: object) -> str:
+def _render(
+    template: str, now: datetime, is_in_doubt: Callable[[date], bool] = lambda _: False, **values: object
+) -> str:
+    def is_doubtful(status: GateStatus) -> bool:
+        return status.state == "ready" and is_in_doubt(status.day)
+
     def when(moment: datetime) -> str:
         day = delivery_day(moment)
         names = {-1: "yesterday", 0: "today", 1: "tomorrow"}
@@ -79,7 +87,10 @@ def _render(template: str, now: datetime, **values: object) -> str:
         day_label=_day_label,
         time_left=time_left,
         by_route=_by_route,
-        words=lambda status: _WORDS[status.state].format(starts=when(status.starts)),
+        words=lambda status: (
+            _WORDS[status.state].format(starts=when(status.starts)) + ", with warnings" * is_doubtful(status)
+        ),
+        look=lambda status: "doubtful" if is_doubtful(status) else _LOOKS.get(status.state, ""),
         outcomes=_WORDS,
         looks=_LOOKS,
         titles=_TITLES,

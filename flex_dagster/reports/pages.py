@@ -1,8 +1,10 @@
 """HTML pages from templates. Everything that is filled in is escaped."""
 
+import re
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("flex_dagster.reports"),
@@ -11,6 +13,14 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+
+
+def _with_code(text: str) -> Markup:
+    """A message's `commands` as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+_TEMPLATES.filters["with_code"] = _with_code
 
 
 def render(template: str, **values: Any) -> str:

@@ -34,6 +34,10 @@ class Overview:
     def due(self) -> list[GateStatus]:
         return due_next(self.statuses, self.now)
 
+    def is_in_doubt(self, day: date) -> bool:
+        """Whether a trouble speaks against sending the day's bids unread."""
+        return any(trouble.of_every_day or trouble.day == day for trouble in self.troubles)
+
     @property
     def earlier_days(self) -> list[date]:
         """Newest first: those that have bids, or should have."""

@@ -29,11 +29,12 @@ class Trouble:
     texts: Sequence[str]
     grave: bool = True
     day: date | None = None  # whose page tells more
+    of_every_day: bool = False
 
 
 def of_site_file(in_force: SiteInForce) -> Iterator[Trouble]:
     if in_force.mistakes:
-        yield Trouble("The site file is broken", [*in_force.warnings("the bids"), in_force.mistakes])
+        yield Trouble("The site file is broken", [*in_force.warnings("the bids"), in_force.mistakes], of_every_day=True)
 
 
 def of_store(error: FlexbidError, statuses: Sequence[GateStatus], now: datetime) -> Iterator[Trouble]:
@@ -42,7 +43,7 @@ def of_store(error: FlexbidError, statuses: Sequence[GateStatus], now: datetime)
         if now < status.closes and (texts := [text for text in status.noted("warning") if "CANNOT BE MET" in text]):
             yield Trouble(f"Promises for {status.day} CANNOT BE MET", texts)
     unknown = "This page shows the bid files as they lie. Whether they are outdated, or were submitted, is not known"
-    yield Trouble("The store cannot be read", [str(error), unknown])
+    yield Trouble("The store cannot be read", [str(error), unknown], of_every_day=True)
 
 
 def of_bids(home: Home, day: date) -> Iterator[Trouble]:
