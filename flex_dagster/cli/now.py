@@ -63,9 +63,11 @@ def now(
 
 
 def _period_table(period: "PeriodAdvice") -> Table:
+    triggers = [position.above_price for position in period.positions if position.above_price is not None]
+    lowest = f"up to {price(triggers[0])}" if triggers else "any price"
     rows = [
         (
-            "any price" if position.above_price is None else price(position.above_price),
+            lowest if position.above_price is None else f"above {price(position.above_price)}",
             signed_mw(position.mw),
             signed_mw(round(position.mw - period.position_mw, 6)),
             *(f"{mw:+.2f}" for mw in position.flows_mw.values()),
@@ -79,7 +81,7 @@ def _period_table(period: "PeriodAdvice") -> Table:
     run = f"run {', '.join(period.running)}" if period.running else "no scheduled unit runs"
     return Table(
         f"From {clock_label(period.start)}: {run}; aFRR {period.positive_mw} MW up, {period.negative_mw} MW down",
-        ("Above EUR/MWh", "Go to MW", "Sell intraday MW", *(f"Into {name} MW" for name in period.levels)),
+        ("Intraday EUR/MWh", "Go to MW", "Sell intraday MW", *(f"Into {name} MW" for name in period.levels)),
         rows,
         " ".join(levels),
     )

@@ -75,5 +75,5 @@ def plausible(sheet: Sheet, column: int, name: str, values: Floats) -> Floats:
 
 def require_quarter_hours(sheet: Sheet, column: int, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
     sheet.refuse(starts != starts.floor("15min"), column, "does not start a quarter hour")
-    sheet.refuse(starts.duplicated(), column, "stands twice")
+    sheet.refuse(starts.duplicated(), column, "appears twice")
     return starts

@@ -76,7 +76,7 @@ def written_end(
 
 def between(start: Stamps, end: Stamps) -> Spans:
     sheet, start_s = start.sheet, epoch_s(start.utc())
-    sheet.refuse(pd.Index(start_s).duplicated(), start.column, "stands twice")
+    sheet.refuse(pd.Index(start_s).duplicated(), start.column, "appears twice")
     order, next_s = np.argsort(start_s), np.full(len(start_s), _NEVER_S)
     next_s[order[:-1]] = start_s[order[1:]]
     readings_s = _readings_s(start, start_s, replace(end, local=_exclusive(start, end)))
@@ -140,7 +140,7 @@ def marks_ends(stamps: Stamps, edge: str | None, is_plain_format: bool) -> bool:
     if sheet.options.time_marks:
         return sheet.options.time_marks == "end"
     sheet.refuse(stamps.texts.str.contains(r"[ Tt,_]24[:.]00").to_numpy(bool), stamps.column, f"reaches 24:00, {_ASK}")
-    sheet.refuse(_closing_midnights(stamps.local), stamps.column, f"stands after its day's last time, {_ASK}")
+    sheet.refuse(_closing_midnights(stamps.local), stamps.column, f"comes after its day's last time, {_ASK}")
     if is_plain_format or len(stamps.local) < 3:
         return False
     clocks = [stamps.local]
@@ -170,7 +170,7 @@ def by_spacing(stamps: Stamps, usual: str, are_ends: bool) -> Spans:
         days = pd.to_timedelta(_closing_midnights(stamps.local).astype(int), unit="D")
         stamps = replace(stamps, local=stamps.local + days)
     moments = stamps.utc(are_ends)
-    sheet.refuse(moments.duplicated(), stamps.column, "stands twice")
+    sheet.refuse(moments.duplicated(), stamps.column, "appears twice")
     moment_s = epoch_s(moments)
     if (moment_s % QUARTER_S).any():
         length_s = np.full(len(moment_s), _step_off_quarter_hours_s(sheet, stamps.column, moment_s))

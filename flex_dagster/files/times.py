@@ -157,7 +157,7 @@ def _localised(sheet: Sheet, column: int, local: pd.DatetimeIndex, zone: tzinfo)
         sheet.refuse(
             doubled & ~local.duplicated(keep=False),
             column,
-            f"is ambiguous: it stands once, but the clocks of {zone} change and pass it twice. If the file has no "
+            f"is ambiguous: it appears once, but the clocks of {zone} change and pass it twice. If the file has no "
             "clock change, give its offset, as in --timezone UTC+1; else say --doubled-hour summer or winter",
         )
         others = local[~doubled]
@@ -165,6 +165,6 @@ def _localised(sheet: Sheet, column: int, local: pd.DatetimeIndex, zone: tzinfo)
         # The doubled rows must stand together too, or the order of the file says nothing about them.
         in_place = local.floor("h").is_monotonic_increasing or local.floor("h").is_monotonic_decreasing
         if not in_place:
-            cause = "stands twice as the clocks change, and the rows are not in order: say with --doubled-hour summer"
+            cause = "appears twice as the clocks change, and the rows are not in order: say with --doubled-hour summer"
             sheet.refuse(doubled, column, f"{cause} or winter which of the two comes first")
     return local.tz_localize(zone, ambiguous=local.duplicated() != summer_first).tz_convert(UTC)

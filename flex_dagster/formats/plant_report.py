@@ -68,7 +68,7 @@ def read(sheet: Sheet, site: Site, now: datetime) -> list[PlantReport]:
         else:
             known = [f"{name}_running" for name in units.values()] + [f"{name}_mwh" for name in stores.values()]
             raise FlexbidError(
-                f"{sheet.name}, column {sheet.header[column][:60]}: it is unknown, or stands twice. A report of this "
+                f"{sheet.name}, column {sheet.header[column][:60]}: it is unknown, or appears twice. A report of this "
                 f"site may have {', '.join(known)}; leave out others with --ignore-column"
             )
     return [

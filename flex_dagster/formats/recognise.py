@@ -193,7 +193,7 @@ def require_sound(name: str, observations: pd.DataFrame) -> None:
             raise FlexbidError(f"{name}: a time of {series} is missing, or not between 2000 and 2100")
         faults = {
             "does not start a quarter hour": starts != starts.floor("15min"),
-            "stands twice": starts.duplicated(),
+            "appears twice": starts.duplicated(),
         }
         if (faulty := SERIES[series].implausible(values)).any():
             faults[SERIES[series].complaint(values[faulty][0])] = faulty

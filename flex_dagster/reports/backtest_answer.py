@@ -98,17 +98,15 @@ class Answer:
             f"An aFRR energy bid below the marginal price is requested for {terms.activation_share:.0%} of that "
             "quarter hour. No official series of that price exists, so this revenue is the least certain part"
         )
-        aggregator = (
-            f"The aggregator takes {terms.aggregator_share:.0%} of the aFRR revenue, "
-            f"{terms.aggregator_fee_eur_per_mw_h:g} EUR per MW and hour, and {eur(terms.aggregator_fee_eur_per_year)} "
-            "EUR a year"
-        )
+        fees = terms.aggregator_share, terms.aggregator_fee_eur_per_mw_h, terms.aggregator_fee_eur_per_year
+        aggregator = "The aggregator takes {:.0%} of the aFRR revenue, {:g} EUR per MW and hour, and {:,.0f} EUR a year"
+        pool = aggregator.format(*fees) if any(fees) else "No aggregator is paid"
         return [
             "These are the harder terms, in place of the site file's import fee, trading cost and share of requests"
             if settings["harder_terms"]
             else "These are the site file's terms. For a cautious figure, run it again with --harder-terms",
             *[intraday] * ("intraday" in site.bidding.markets),
-            *[requests, aggregator] * ("balancing" in site.bidding.markets),
+            *[requests, pool] * ("balancing" in site.bidding.markets),
             f"The site moves no price, and pays {site.grid.import_fee_eur_per_mwh:g} EUR/MWh in fees on imports",
             *[f"{', '.join(free)} can start at any time, and those starts are neither paid nor counted"] * bool(free),
             *[_TIES] * site.rules_on(self.summary.backtest.first).zero_bid_wins_tie,
@@ -126,7 +124,11 @@ class Answer:
             if self.strategy != BASELINE
         ]
         columns = ("", "Day-ahead only", f"With {self.strategy}", "Saving")
-        return Table("Costs and savings, EUR", columns, rows, "In the two columns of costs, a revenue is negative.")
+        note = (
+            "In the two columns of costs, a revenue is negative. The lines belong together: downward aFRR energy, "
+            "for one, is often paid for and saves fuel."
+        )
+        return Table("Costs and savings, EUR", columns, rows, note)
 
 
 def _cost_or_earned(cost_eur: float) -> str:

@@ -63,7 +63,7 @@ def _has_content(part: Plot | Table) -> bool:
 
 
 def _cumulative(title: str, summary: Summary, strategies: Sequence[str]) -> Plot:
-    figure = go.Figure(layout={"yaxis_title": "EUR", "hovermode": "x unified", "xaxis_tickformat": "%Y-%m-%d"})
+    figure = go.Figure(layout={"yaxis_title": "EUR", "yaxis_rangemode": "tozero", "hovermode": "x unified"})
     if summary.days < _FEW_DAYS:
         figure.update_xaxes(type="category")  # or there are ticks between the days
     for name in strategies:

@@ -15,6 +15,8 @@ from flex_models.site import Site
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
 _MOST_WARNINGS = 12
+# A backtest follows such advice by itself. It differs from day to day, and would crowd out the real warnings.
+_TRADERS_ADVICE = ("Energy bids beyond the awards need room", "With the day-ahead prices known, other units run")
 
 
 def percent(share: float | None) -> str:
@@ -89,9 +91,15 @@ class Summary:
 
     @cached_property
     def warnings(self) -> list[str]:
-        given = [f"{text} (on {days} of {self.days} days)" for text, days in self.backtest.warnings().items()]
+        given = [
+            f"{text} (on {days} of {self.days} days)"
+            for text, days in self.backtest.warnings().items()
+            if not text.startswith(_TRADERS_ADVICE)
+        ]
         more = len(given) - _MOST_WARNINGS
-        return given[:_MOST_WARNINGS] + [f"And {more} rarer warnings, in the store's table backtest_days"] * (more > 0)
+        return given[:_MOST_WARNINGS] + [
+            f"And {more} rarer warnings, which the database has in its table backtest_days"
+        ] * (more > 0)
 
     def as_json(self) -> dict[str, Any]:
         backtest = self.backtest

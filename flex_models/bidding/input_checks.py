@@ -34,7 +34,7 @@ def require_history(known: KnownSeries, names: Iterable[str]) -> None:
         if (days := known.days_known(name)) < _FEWEST_DAYS:
             raise FlexbidError(
                 f"too little history for {known.grid.day}: {name} is known for {days} days of the year before, and "
-                "about four weeks are needed; fetch or import more"
+                "about four weeks are needed; run `flexbid fetch`, or import more"
             )
         require_recent(known, name)
 
@@ -42,7 +42,7 @@ def require_history(known: KnownSeries, names: Iterable[str]) -> None:
 def require_recent(known: KnownSeries, name: str, other_remedy: str = "") -> None:
     if not is_recent(known, name):
         raise FlexbidError(
-            f"{name} has a gap over the {USELESS_AFTER_DAYS} days before {known.grid.day}: "
+            f"{name} has a gap: no value in the {USELESS_AFTER_DAYS} days before {known.grid.day}: "
             f"fetch or import it{other_remedy}"
         )
 
@@ -87,7 +87,7 @@ def energy_history_warnings(known: KnownSeries) -> tuple[str, ...]:
     if has_energy_history(known):
         return late_warnings(known, ENERGY.values())
     return (
-        "There is no recent history of aFRR energy prices: energy is bid at the cost of being requested, "
+        "There is no recent history of aFRR energy prices: energy is bid at what a request costs the plant, "
         "and no revenue from it is counted",
     )
 
@@ -95,16 +95,19 @@ def energy_history_warnings(known: KnownSeries) -> tuple[str, ...]:
 def mixed_index_warnings(known: KnownSeries) -> tuple[str, ...]:
     if len(indices := known.origins[INTRADAY] & {"ID1", "ID-AEP"}) < 2:
         return ()
-    return (f"The intraday history mixes two indices, {' and '.join(sorted(indices))}; ID-AEP is spikier",)
+    return (f"The intraday history mixes two indices, {' and '.join(sorted(indices))}; ID-AEP has higher spikes",)
 
 
 def fundamentals_provenance(known: KnownSeries, fundamentals: Fundamentals) -> Provenance:
     sources, warnings = dict(fundamentals.sources), [*stale_warnings(known, FUNDAMENTALS), *fundamentals.warnings]
     if STAND_IN in sources.values():
-        warnings.append("The TSOs' forecasts, published after this run, stand in for a vendor's; --strict forbids that")
+        warnings.append(
+            "This replay uses the TSOs' forecasts, which came out after the bids were due. They stand in for a "
+            "vendor's; --strict does without them"
+        )
     for estimate in (FROM_WEATHER, FROM_HISTORY):
         if names := [name.split("_")[0] for name, source in sources.items() if source == estimate]:
-            warnings.append(f"The day's forecast of {', '.join(names)} is {estimate}")
+            warnings.append(f"No forecast of Germany's {', '.join(names)} was at hand, so the bids use {estimate}")
     return Provenance(sources, tuple(warnings))
 
 

@@ -13,6 +13,7 @@ from flex_models.market.calendar import QUARTER_MINUTES, Direction
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY, NO_REQUEST
 
 _MOST_MISSING_INDEX = 0.25  # of a day; ID-AEP is undefined where little was traded
+_ASK = ": fetch or import it once it is published"
 
 
 class Outcome:
@@ -24,10 +25,10 @@ class Outcome:
         deviations = inputs.intraday_deviations[known.grid.today]
         missing = np.isnan(deviations)
         if missing.mean() > _MOST_MISSING_INDEX and inputs.trades("intraday"):
-            raise NotPublishedError(f"{INTRADAY} is not known for {missing.sum() / 4:g} h of {inputs.day}")
+            raise NotPublishedError(f"{INTRADAY} is not known for {missing.sum() / 4:g} h of {inputs.day}" + _ASK)
         warnings = list(synthetic_warnings(known))
         if missing.any() and inputs.trades("intraday"):
-            warnings.append("Where the intraday index is missing, the day-ahead price stands for it")
+            warnings.append("Where the intraday index is missing, the day-ahead price is used in its place")
         self.index: Floats = known.today(DAY_AHEAD) + np.nan_to_num(deviations)
         self.energy: dict[Direction, Floats] = {
             direction: np.where(np.isnan(known.today(name)), NO_REQUEST, known.today(name))
@@ -53,7 +54,7 @@ class Outcome:
 
     def require_capacity_prices(self) -> None:
         if self.inputs.lacks_capacity_results:
-            raise NotPublishedError(f"{' or '.join(CAPACITY.values())} is not known for {self.inputs.day}")
+            raise NotPublishedError(f"{' or '.join(CAPACITY.values())} is not known for {self.inputs.day}" + _ASK)
 
     def quarters(self, start: datetime, minutes: int) -> slice:
         first = (start - self.inputs.starts[0]) // timedelta(minutes=QUARTER_MINUTES)

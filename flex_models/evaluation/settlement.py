@@ -63,7 +63,7 @@ def _unsteered_ledger(plan: Plan, awards: Awards, outcome: Outcome) -> tuple[lis
         row, is_deliverable = _row(period, final_mw, its_starts_eur, awards, requests, curves, outcome)
         rows.append(row)
         if not is_deliverable:
-            warnings.append(f"{CHANGED}: some positions are costed at the nearest that runs")
+            warnings.append(f"{CHANGED}: where it could not deliver a position, the nearest one's cost counts")
     return rows, warnings
 
 

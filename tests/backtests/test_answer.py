@@ -80,7 +80,9 @@ def test_the_terms_are_those_that_were_run_and_made_up_inputs_stand_apart():
     costs, made_up = {BASELINE: [1000], "ladder": [900]}, "The demand is an EXAMPLE: do not send these bids"
     harder = " ".join(answer(costs, harder=True).terms)
     assert all(text in harder for text in ("costs 5 EUR/MWh", "for 50%", "pays 25 EUR/MWh", "No forecast is used"))
-    said = answer(costs, 'markets = ["intraday"]', warnings=(made_up, "gas is stale"))
+    assert "takes 25% of the aFRR revenue" in " ".join(answer(costs, "[terms]\naggregator_share = 0.25").terms)
+    advice = "Energy bids beyond the awards need room: before placing them, buy 1 MW from 04:45 until 05:00"
+    said = answer(costs, 'markets = ["intraday"]', warnings=(made_up, advice, "gas is stale"))
     assert not any("aFRR" in line or "No forecast is used" in line for line in said.terms)
     assert said.doubts == ["The demand is an EXAMPLE (on 1 of 1 days)"]
     assert said.warnings == ["gas is stale (on 1 of 1 days)"]

@@ -70,7 +70,8 @@ def test_missing_and_faulty_forecasts_are_estimated_with_a_warning():
     assert (
         "wind_forecast_mw: 1 h of the day are missing or faulty, and were estimated" in faulty.check_inputs().warnings
     )
-    assert "The day's forecast of load is an estimate from history alone" in faulty.check_inputs().warnings
+    estimated = "No forecast of Germany's load was at hand, so the bids use an estimate from history alone"
+    assert estimated in faulty.check_inputs().warnings
 
 
 @pytest.mark.parametrize("strict", [False, True])
