@@ -110,7 +110,7 @@ def months_table(earnings: Earnings) -> Table:
         )
         for label, each in months_and_total(earnings).items()
     ]
-    columns = ("Month", "Days", "Saving", "Share", "Cost", "Cost with day-ahead only")
+    columns = ("Month", "Days", "Saving", "Share", "Cost", "Day-ahead only")
     return Table("Saving by month, in EUR", columns, rows, SAVING_NOTE)
 
 
@@ -155,7 +155,7 @@ def paper_table(earnings: Earnings) -> Table:
 
     tenders, days = earnings.tenders, earnings.compared_days
     rows = [("Sent", *figures(tenders.sent)), ("The paper's", *figures(tenders.paper))] * bool(days)
-    note = f"On the {count_of_days(days)} of {len(earnings.days)} with both tenders and their prices. {PAPER_NOTE}"
+    note = f"Settled days with both tenders and their prices: {days} of {len(earnings.days)}. {PAPER_NOTE}"
     return Table(PAPER_TITLE, ("Tender", "Revenue EUR", "Offered MW·h", "Won MW·h", "EUR/MW/h"), rows, note)
 
 
