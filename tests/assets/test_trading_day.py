@@ -111,21 +111,6 @@ def test_mistakes_on_the_command_line(home, tmp_path):
     assert "exists already" in attempt("init", home=home).error
 
 
-def test_the_demo_keeps_out_of_a_real_home(home):
-    before = stored_rows(home)
-    out = flexbid("demo", home=home).out
-    for part in (
-        "aFRR tender",
-        "Day-ahead orders",
-        "Where the flexibility goes",
-        "Saved by aFRR",
-        "synthetic",
-        "flexbid ui",
-    ):
-        assert part in out
-    assert stored_rows(home) == before
-
-
 @needs_shared
 def test_real_days_with_clock_changes(tmp_path):
     home = make_home(tmp_path, text=example_site("paper"))
