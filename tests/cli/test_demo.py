@@ -32,7 +32,8 @@ def test_a_demo_goes_on_days_later_and_keeps_out_of_a_real_home_and_its_chat(emp
     # The comparison with the paper judges a tender by its own code, and must find what the settlement booked.
     assert earned["capacity_sales"]["sent"]["revenue_eur"] == pytest.approx(-earned["realised"]["afrr_capacity"])
     assert earned["realised"]["afrr_capacity"] < 0
-    assert {"regelleistung-capacity.json", "nord-pool.json"} <= set(os.listdir(demo.day_folder(DAY, live=True)))
+    folder = demo.day_folder(DAY, live=True)
+    assert (folder / "regelleistung-capacity.json").exists() and (folder / "nord-pool.json").exists()
     assert rows(demo, "SELECT DISTINCT mode FROM results") == [("live",)]
     assert rows(demo, "SELECT series FROM observations GROUP BY series, start HAVING count(*) > 1") == []
     assert stored_rows(empty_home) == before and webhook == []
