@@ -35,7 +35,7 @@ def import_files(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
     timezone: Annotated[
-        str | None, typer.Option(help="The zone of times that name none: Europe/Berlin, UTC, UTC+1.")
+        str | None, typer.Option(metavar="ZONE", help="The zone of times that name none: Europe/Berlin, UTC, UTC+1.")
     ] = None,
     decimal: DecimalMark = None,
     date_order: DateOrder = None,
@@ -51,7 +51,9 @@ def import_files(
         Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"] | None,
         typer.Option(help="The unit of columns that name none."),
     ] = None,
-    ignore_column: Annotated[list[str] | None, typer.Option(help="A column to leave out; may be repeated.")] = None,
+    ignore_column: Annotated[
+        list[str] | None, typer.Option(metavar="HEADER", help="A column to leave out; may be repeated.")
+    ] = None,
     column: Annotated[
         list[str] | None, typer.Option(metavar="HEADER=SERIES", help="Which series a column holds; may be repeated.")
     ] = None,
