@@ -96,7 +96,7 @@ def run_gate(home: "Home", day: date, gate: str, **options: Any) -> None:
 def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
     """Show a delivery day's current bids."""
     from flex_dagster.home.folder import Home
-    from flex_dagster.runs.day_view import notices_of
+    from flex_dagster.runs.day_view import due_next, notices_of
     from flex_dagster.store.day_bids import DayBids
 
     site_home = Home.open(home)
@@ -105,26 +105,36 @@ def bids(day: Day, as_json: Json = False, home: HomeOption = None) -> None:
     if as_json:
         show_json(current.as_json() | notices.as_json())
     else:
-        show_bids(current, notices=notices)
+        show_bids(current, notices=notices, due=due_next(site_home, current))
+        if (folder := site_home.day_folder(day, live=True)).exists():
+            say(f"\nThe bid files, and the day page that explains them: {folder}")
 
 
-def show_bids(current: "DayBids", full_hours_only: bool = False, notices: "DayNotices | None" = None) -> None:
+def show_bids(
+    current: "DayBids", full_hours_only: bool = False, notices: "DayNotices | None" = None, due: str | None = None
+) -> None:
     """With no `notices`, those of the bids themselves: for bids that have just been made."""
+    from flex_dagster.reports.day_gates import TITLES
     from flex_dagster.reports.day_notices import DayNotices
     from flex_dagster.reports.version_notices import BIDS_NAME
 
     show_notices(notices or DayNotices.of(current, ()))
     say(f"Bids for {current.day:%A} {current.day}", "bold")
+    if due:
+        say(due, "bold")
+    if current.provisional:
+        show(tables.provisional_table(current.provisional.document.energy_bids))
+        say()
     for gate, result in current.by_gate.items():
         named = current.versions[gate].submitted == result.version
         made = f"{result.mode}{', submitted' * named}, {result.strategy} strategy, as of {time_label(result.as_of)}"
-        say(f"{gate}: version {result.version}, {made}" if result.version else f"{gate}: none was submitted")
+        say(f"{TITLES[gate]}: " + (f"version {result.version}, {made}" if result.version else "none was submitted"))
     last_gate, cost_eur = current.expected_cost
     say(f"Expected cost, by the {BIDS_NAME[last_gate]}: {tables.eur(cost_eur)} EUR")
     if current.tender:
         show(tables.capacity_table("aFRR tender", current.tender.document.bids))
     if current.awards:
-        show(tables.capacity_table(f"Awards ({current.awards.source})", current.awards.won))
+        show(tables.awards_table(current.awards))
     if orders := current.sent_orders:
         show(tables.orders_table(orders, full_hours_only))
         show(tables.flexibility_table(orders))
@@ -145,7 +155,7 @@ def show_notices(notices: "DayNotices") -> None:
     for texts, label, style in (
         (notices.shortfalls, "", "bold red"),
         (notices.outdated, "OUTDATED: ", "red"),
-        ((*notices.replays, *notices.reruns), "", "bold yellow"),
+        ((*notices.replays, *notices.provisional, *notices.reruns), "", "bold yellow"),
         (notices.warnings, "Warning: ", "yellow"),
     ):
         for text in texts:

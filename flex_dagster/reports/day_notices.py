@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from flex_dagster.reports.provisional_files import ARE_NOT_NEW, how_to_enter
 from flex_dagster.reports.version_notices import replay_notice, rerun_notices
 from flex_dagster.store.day_bids import DayBids
 
@@ -14,24 +15,38 @@ class DayNotices:
     replays: Sequence[str]
     reruns: Sequence[str]
     warnings: Sequence[str]  # the runs' others
+    provisional: Sequence[str] = ()  # while energy bids stand in for the plan
 
     @classmethod
     def of(cls, bids: DayBids, outdated: Sequence[str]) -> "DayNotices":
-        shown = bids.by_gate.items()
+        shown, provisional = bids.by_gate.items(), bids.provisional and bids.provisional.document
+        shortfalls = list(dict.fromkeys((*(provisional.shortfalls if provisional else ()), *bids.shortfalls)))
+        warnings = dict.fromkeys((*bids.warnings, *(provisional.warnings if provisional else ())))
         return cls(
-            shortfalls=bids.shortfalls,
+            shortfalls=shortfalls,
             outdated=outdated,
             replays=[replay_notice(gate, stored) for gate, stored in shown if stored.mode == "replay"],
             reruns=[
                 text for gate, stored in shown if stored.mode == "live" for text in rerun_notices(bids.versions[gate])
             ],
-            warnings=[warning for warning in bids.warnings if warning not in bids.shortfalls],
+            warnings=[warning for warning in warnings if warning not in shortfalls],
+            provisional=_provisional_notices(bids),
         )
 
     def as_json(self) -> dict[str, list[str]]:
         return {
             "shortfalls": list(self.shortfalls),
             "outdated": list(self.outdated),
-            "notices": [*self.replays, *self.reruns],
+            "notices": [*self.replays, *self.provisional, *self.reruns],
             "warnings": [*self.shortfalls, *self.outdated, *self.warnings],
         }
+
+
+def _provisional_notices(bids: DayBids) -> list[str]:
+    if not bids.provisional:
+        return []
+    no_plan = f"There is no intraday plan yet, as its run found no day-ahead prices for {bids.day}"
+    if not bids.provisional.document.energy_bids:
+        return [f"{no_plan}. No award obliges an energy bid", how_to_enter(bids.day)]
+    stand_in = "PROVISIONAL energy bids cover what the awards oblige, until the plan replaces them"
+    return [f"{no_plan}. {stand_in}", ARE_NOT_NEW, how_to_enter(bids.day)]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from flex_models.bidding.bids import CapacityBid, EnergyBid, Orders, Plan, PlannedPeriod, Tender
-from flex_models.market.calendar import clock_label
+from flex_models.bidding.bids import Awards, CapacityBid, EnergyBid, Orders, Plan, PlannedPeriod, Tender
+from flex_models.bidding.hull import Steps
+from flex_models.market.calendar import clock_label, time_label
 
 if TYPE_CHECKING:
     from flex_models.evaluation.ledger import Settlement
@@ -25,7 +26,22 @@ COST_PARTS = {
     "bonus": "CHP bonus",
     "aggregator": "Aggregator",
 }
-_STEERED = " These triggers hold at the stores' planned levels: during the day, take them from `flexbid now`."
+_STEERED = " These prices hold at the stores' planned levels: during the day, take them from `flexbid now`."
+_SIGNS = "Berlin time and EUR/MWh. Positive MW are a sale, negative MW a purchase."
+_BY_PRICE = ("Lowest MW", "Above this price: go to MW")
+_NO_STEP = "same at any price"
+_CURVE = "The auction gives the site the MW of the last price that it clears above, or else the lowest MW."
+_TRADE = (
+    "Shortly before each period, trade from the cleared MW to those of the last price that the market is above, "
+    "or else to the lowest MW."
+)
+_ENERGY_PRICE = "The site receives the energy price when it is requested; below zero, it pays."
+_AWARDS_FROM = {
+    "recorded": "as you recorded them",
+    "published prices": "worked out from the published prices",
+    "unknown": "not known yet, so every bid counts as won",
+    "no tender": "there was no tender",
+}
 
 
 @dataclass(frozen=True)
@@ -69,20 +85,25 @@ def share(value: float | None) -> str:
 def capacity_table(title: str, bids: Sequence[CapacityBid]) -> Table:
     return Table(
         title,
-        ("Product", "MW", "Capacity EUR/MW/h", "Chance to win", "Energy EUR/MWh", "Time requested"),
+        ("Product", "MW", "Capacity EUR/MW/h", "Energy EUR/MWh", "Chance to win", "Time requested"),
         [
             (
                 bid.product,
                 str(bid.mw),
                 price(bid.capacity_price),
-                share(bid.acceptance_probability),
                 price(bid.energy_price),
+                share(bid.acceptance_probability),
                 share(bid.request_probability),
             )
             for bid in bids
         ],
-        "The site receives the energy price; below zero, it pays.",
+        f"POS is more output or less consumption, NEG the opposite; the numbers are the hours. {_ENERGY_PRICE} "
+        "The percentages are forecasts.",
     )
+
+
+def awards_table(awards: Awards) -> Table:
+    return replace(capacity_table(f"Awards ({_AWARDS_FROM[awards.source]})", awards.won), note="")
 
 
 def saving_table(tender: Tender) -> Table:
@@ -99,33 +120,28 @@ def saving_table(tender: Tender) -> Table:
 def second_opinion_table(paper: Tender) -> Table:
     expected = paper.expected
     saving_eur = eur(expected.day_ahead_only_eur - expected.cost_eur)
-    note = f"Not for sending. By its own, simpler model, the paper's method expects to save {saving_eur} EUR."
-    return replace(capacity_table("Second opinion: the paper's tender", paper.bids), note=note)
+    note = (
+        f"Not for sending. The simpler strategy 'paper' would bid this, and by its own reckoning save {saving_eur} EUR."
+    )
+    return replace(capacity_table("Second opinion: another method's tender", paper.bids), note=note)
 
 
 def orders_table(orders: Orders, full_hours_only: bool = False) -> Table:
     periods = [order for order in orders.periods if not (full_hours_only and order.start.minute)]
-    note = "Berlin time, EUR/MWh and MW. Positive is a sale. The day-ahead MW are the bid curve's at the forecast."
+    note = (
+        f"{_SIGNS} {_CURVE} From the MW at the forecast price, intraday trades can still sell or buy the MW shown, "
+        "beside the aFRR that is held."
+    )
     return Table(
-        "Day-ahead orders and intraday blocking volumes",
-        (
-            "Start",
-            "Price forecast",
-            "Marginal cost",
-            "Bid curve MW",
-            "Day-ahead MW",
-            "Intraday sell",
-            "Intraday buy",
-            "aFRR up",
-            "aFRR down",
-        ),
+        "Day-ahead orders, and the room that they leave",
+        ("Start", "Price forecast", "MW at forecast", *_BY_PRICE, "Can sell", "Can buy", "aFRR up", "aFRR down"),
         [
             (
                 clock_label(order.start),
                 price(order.price_forecast),
-                price(order.marginal_cost),
-                "…".join(dict.fromkeys(signed_mw(order.curve[end][1]) for end in (0, -1))),
                 signed_mw(order.day_ahead_mw),
+                signed_mw(order.curve[0][1]),
+                _steps_text(order.steps, most=3) or _NO_STEP,
                 f"{order.intraday_sell_mw:.1f}",
                 f"{order.intraday_buy_mw:.1f}",
                 str(order.positive_mw),
@@ -135,6 +151,11 @@ def orders_table(orders: Orders, full_hours_only: bool = False) -> Table:
         ],
         note + f" Shown: {len(periods)} of {len(orders.periods)} periods." * (len(periods) < len(orders.periods)),
     )
+
+
+def curves_table(orders: Orders) -> Table:
+    rows = [(clock_label(o.start), signed_mw(o.curve[0][1]), _steps_text(o.steps) or _NO_STEP) for o in orders.periods]
+    return Table("Bid curves", ("Start", *_BY_PRICE), rows, f"{_SIGNS} {_CURVE}")
 
 
 def flexibility_table(orders: Orders) -> Table:
@@ -151,14 +172,42 @@ def flexibility_table(orders: Orders) -> Table:
 
 
 def triggers_text(period: PlannedPeriod, most: int = 99) -> str:
-    steps = [f"> {price(trigger)}: {signed_mw(mw)}" for trigger, mw in period.triggers]
-    return "  ".join(steps if len(steps) <= most else [*steps[: most - 1], "…", steps[-1]])
+    return _steps_text(period.triggers, most)
+
+
+def _steps_text(steps: Steps, most: int = 99) -> str:
+    texts = [f"> {price(above)}: {signed_mw(mw)}" for above, mw in steps]
+    return "  ".join(texts if len(texts) <= most else [*texts[: most - 1], "…", texts[-1]])
+
+
+def trades_table(periods: Sequence[PlannedPeriod]) -> Table:
+    rows = [
+        (clock_label(p.start), signed_mw(p.position_mw), signed_mw(p.low_mw), triggers_text(p) or _NO_STEP)
+        for p in periods
+    ]
+    return Table("Intraday trades", ("Start", "Cleared MW", *_BY_PRICE), rows, _trading_note(periods))
+
+
+def _trading_note(periods: Sequence[PlannedPeriod]) -> str:
+    return f"{_SIGNS} {_TRADE}" + _STEERED * any(period.policy for period in periods)
+
+
+def hedge_table(plan: Plan) -> Table:
+    rows = [
+        (clock_label(p.start), time_label(h.at), "  ".join(f"{at:.1f}: {signed_mw(mw)}" for at, mw in h.positions))
+        for p in plan.periods
+        for h in p.hedge
+    ]
+    note = (
+        "Optional: holding these MW earlier in the session makes the gain from trading depend less on the last price."
+    )
+    return Table("Hedge by time and price", ("Start", "At", "EUR/MWh: MW to hold"), rows, note)
 
 
 def plan_table(plan: Plan, most_triggers: int = 3) -> Table:
     return Table(
         "Intraday plan",
-        ("Start", "Day-ahead price", "Cleared MW", "aFRR up", "aFRR down", "Lowest MW", "Above this price: go to MW"),
+        ("Start", "Day-ahead price", "Cleared MW", "aFRR up", "aFRR down", *_BY_PRICE),
         [
             (
                 clock_label(period.start),
@@ -167,12 +216,11 @@ def plan_table(plan: Plan, most_triggers: int = 3) -> Table:
                 str(period.positive_mw),
                 str(period.negative_mw),
                 signed_mw(period.low_mw),
-                triggers_text(period, most_triggers),
+                triggers_text(period, most_triggers) or _NO_STEP,
             )
             for period in plan.periods
         ],
-        "Shortly before delivery, trade at the market price to the last MW whose price it exceeds, else the lowest."
-        + _STEERED * any(period.policy for period in plan.periods),
+        _trading_note(plan.periods),
     )
 
 
@@ -210,8 +258,16 @@ def energy_table(bids: Sequence[EnergyBid], title: str = "aFRR energy bids") -> 
         volumes = str(first.mw), str(first.awarded_mw)
         span = f"{clock_label(first.start)}-{clock_label(last.end)}"
         rows.append((products, span, *volumes, price(first.energy_price), share(first.request_probability)))
-    columns = ("Products", "Time", "MW", "Of which awarded", "Energy EUR/MWh", "Time requested")
-    return Table(title, columns, rows, "The site receives the energy price; below zero, it pays.")
+    columns = ("Products", "Time", "MW", "MW awarded", "Energy EUR/MWh", "Time requested")
+    note = (
+        f"POS is more output or less consumption, NEG the opposite. The MW include those awarded. {_ENERGY_PRICE} "
+        "The percentage is a forecast."
+    )
+    return Table(title, columns, rows, note)
+
+
+def provisional_table(bids: Sequence[EnergyBid]) -> Table:
+    return energy_table(bids, "PROVISIONAL aFRR energy bids")
 
 
 def _terms(bid: EnergyBid) -> tuple[object, ...]:
@@ -231,5 +287,5 @@ def settlement_table(settlement: "Settlement") -> Table:
         "Settlement",
         ("", "Expected EUR", "Realised EUR"),
         rows,
-        f"Expected in the intraday plan. A revenue is negative.{starts}",
+        f"As the intraday plan expected it, and as it came. Costs are positive, revenues negative.{starts}",
     )

@@ -8,13 +8,17 @@ from pathlib import Path
 from flex_dagster import clock
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
+from flex_dagster.reports.day_gates import TITLES, deadline, open_gate
 from flex_dagster.reports.day_notices import DayNotices
-from flex_dagster.reports.day_page import day_page
+from flex_dagster.reports.day_page import Surroundings, day_page
+from flex_dagster.runs.day_files import gate_files, ledger_files
 from flex_dagster.runs.outdated import outdated
 from flex_dagster.store.day_bids import DayBids
+from flex_dagster.store.day_prices import DayPrices
 from flex_dagster.store.results import Mode
 from flex_dagster.system.atomic import write_atomically
 from flex_models.errors import FlexbidError
+from flex_models.market.rules import GATES
 from flex_models.schema import validate
 
 PAGE_NAME = "day.html"
@@ -24,11 +28,23 @@ def page_path(home: Home, day: date, mode: Mode) -> Path:
     return home.day_folder(day, live=mode != "replay") / PAGE_NAME
 
 
-def current_page(home: Home, day: date, mode: Mode = "live") -> str:
+def current_page(home: Home, day: date, mode: Mode = "live", is_served: bool = True) -> str:
     """The day page as of now; with `replay`, that of the replays. Raises FlexbidError if the day has no bids."""
     bids = _read(home, day, mode)
     site, notices = _site_and_notices(home, bids)
-    return day_page(bids, site, notices)
+    now, folder, of_replays = clock.now(), page_path(home, day, mode).parent, mode == "replay"
+    files = {gate: gate_files(folder, bids, gate, of_replays) for gate in GATES}
+    around = Surroundings(now, is_served, files, ledger_files(folder, bids, of_replays))
+    return day_page(bids, site, notices, DayPrices.read(home.database, bids, now), around)
+
+
+def due_next(home: Home, bids: DayBids) -> str | None:
+    """A line on the gate that is open, if one is."""
+    site, now = _site(home, bids)[0], clock.now()
+    if (gate := open_gate(bids, site, now)) is None:
+        return None
+    closes, time_left = deadline(bids, gate, site.rules_on(bids.day), now)
+    return f"Open now: {TITLES[gate]}. {closes} ({time_left})."
 
 
 def outdated_notices(home: Home, day: date, mode: Mode = "live") -> list[str]:
@@ -41,7 +57,7 @@ def notices_of(home: Home, bids: DayBids) -> DayNotices:
 
 
 def write_page(home: Home, day: date, mode: Mode) -> None:
-    write_atomically(page_path(home, day, mode), current_page(home, day, mode))
+    write_atomically(page_path(home, day, mode), current_page(home, day, mode, is_served=False))
 
 
 def renew_pages(home: Home, days: Iterable[date]) -> None:
@@ -59,10 +75,14 @@ def _read(home: Home, day: date, mode: Mode) -> DayBids:
 
 
 def _site_and_notices(home: Home, bids: DayBids) -> tuple[SiteFile, DayNotices]:
-    """The bids are shown even while the site file is broken, with the site that they were made for."""
+    site, unread = _site(home, bids)
+    return site, DayNotices.of(bids, [*unread, *outdated(home, bids, site, clock.now())])
+
+
+def _site(home: Home, bids: DayBids) -> tuple[SiteFile, list[str]]:
+    """The bids are shown even while the site file is broken: with the site that they were made for, and a notice."""
     try:
-        site, unread = home.site(), []
+        return home.site(), []
     except FlexbidError as error:
         site = validate(SiteFile, list(bids.by_gate.values())[-1].settings["site"], "the site of the stored bids")
-        unread = [f"These bids may not fit the site file, which cannot be read: {error}"]
-    return site, DayNotices.of(bids, [*unread, *outdated(home, bids, site, clock.now())])
+        return site, [f"These bids may not fit the site file, which cannot be read: {error}"]

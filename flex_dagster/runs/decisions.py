@@ -8,6 +8,7 @@ from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store.results import Stored
 from flex_models.bidding.awards import infer_awards
 from flex_models.bidding.bids import Awards, Orders, Plan, Tender
+from flex_models.bidding.explanation import with_own_generation, with_providers
 from flex_models.bidding.plan import with_dispatch
 from flex_models.bidding.positions import position_provenance
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
@@ -36,7 +37,15 @@ def forecasts_of(known: GateDay) -> PriceForecasts:
 
 
 def tender_of(known: GateDay, forecasts: PriceForecasts | None) -> Stored[Tender]:
-    return known.result(known.once("tender", lambda: strategy_for(known.inputs, forecasts).tender()))
+    return explained(known, known.once("tender", lambda: strategy_for(known.inputs, forecasts).tender()))
+
+
+def explained(known: GateDay, tender: Tender) -> Stored[Tender]:
+    """With what the day page says of its bids."""
+    inputs = known.inputs
+    return known.result(
+        known.once("explained", lambda: with_own_generation(with_providers(tender, inputs), inputs), tender)
+    )
 
 
 def outcome_of(known: GateDay, tender: Stored[Tender] | None, follows_replay: bool = False) -> TenderOutcome:
@@ -57,7 +66,7 @@ def outcome_of(known: GateDay, tender: Stored[Tender] | None, follows_replay: bo
 def orders_of(known: GateDay, forecasts: PriceForecasts | None, outcome: TenderOutcome) -> Stored[Orders]:
     awards = outcome.awards
     orders = known.once("orders", lambda: strategy_for(known.inputs, forecasts).orders(awards), awards)
-    return known.result(orders, outcome.tender_version)
+    return known.result(with_own_generation(orders, known.inputs), outcome.tender_version)
 
 
 def required_orders(orders: Stored[Orders] | None, day: date) -> Stored[Orders]:
@@ -81,7 +90,7 @@ def plan_of(
     plan = known.once(
         "plan", lambda: with_dispatch(strategy_for(inputs, forecasts).plan(awards, ordered), inputs), awards, ordered
     )
-    return known.result(plan, orders.version)
+    return known.result(with_own_generation(plan, inputs), orders.version)
 
 
 def settlement_of(known: GateDay, plan: Stored[Plan] | None) -> Stored[Settlement]:

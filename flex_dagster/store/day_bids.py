@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from flex_dagster.store import results
+from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.database import Database
 from flex_dagster.store.gate_versions import GateVersions
 from flex_dagster.store.results import NOTHING_SENT, Mode, Stored
 from flex_models.bidding.bids import Awards, Costs, Orders, Plan, Tender
+from flex_models.bidding.provisional import ProvisionalBids
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.ledger import Settlement
 from flex_models.market.rules import GATES, Gate
@@ -27,6 +28,7 @@ class DayBids:
     versions: dict[Gate, GateVersions]
     paper_tender: Tender | None = None  # the second opinion, from the same market data as the tender
     awards_inferred_from: int | None = None  # the tender's version that the plan, or else the orders, were made with
+    provisional: Stored[ProvisionalBids] | None = None  # the energy bids that stand in for a live plan
 
     @classmethod
     def read(cls, database: Database, day: date, prefer: Mode = "live") -> "DayBids":
@@ -40,7 +42,8 @@ class DayBids:
             versions = {gate: GateVersions.read(database, day, gate) for gate in GATES}
             paper_tender = _paper_tender(database, tender) if tender else None
             inferred_from = _tender_version(database, orders, plan)
-        return cls(day, tender, orders, plan, awards, settlement, versions, paper_tender, inferred_from)
+            provisional = provisional_bids.standing(database, day) if prefer != "replay" else None
+        return cls(day, tender, orders, plan, awards, settlement, versions, paper_tender, inferred_from, provisional)
 
     @property
     def by_gate(self) -> dict[Gate, Stored]:

@@ -6,12 +6,14 @@ Capacity prices are EUR per MW and hour. Energy prices are EUR/MWh received by t
 import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from flex_models.bidding.hull import Steps, final_mw
+from flex_models.bidding.reasons import BidValue, Response
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
 from flex_models.plant.units import OperatingPoint, Running
 from flex_models.schedule.state import PlantState, UnitState, running_in
@@ -26,6 +28,7 @@ class Result(Model):
     solver: str = "exact"
     solver_status: str = "optimal"
     solver_gap: float = 0.0
+    own_generation_mw: dict[str, tuple[float, ...]] = {}  # noqa: RUF012 (by kind and period, before any curtailment)
 
 
 class CapacityBid(Model):
@@ -103,6 +106,9 @@ class Tender(Result):
     expected: Expectation
     deliveries: tuple[tuple[Delivery, ...], ...] = ()  # days, period by period, that between them hold every award
     trials: tuple[Trial, ...] = ()  # in their place, where stores are steered
+    bid_values: tuple[BidValue, ...] = ()  # one for each bid
+    responses: tuple[Response, ...] = ()  # of steered stores, until `providers_mw` is worked out from them
+    providers_mw: dict[str, dict[str, float]] = {}  # noqa: RUF012 (by product and unit or store: see explanation.py)
 
     @model_validator(mode="before")
     @classmethod
@@ -158,6 +164,11 @@ class Order(Model):
     @property
     def high_mw(self) -> float:
         return round(self.day_ahead_mw + self.intraday_sell_mw, 6)
+
+    @property
+    def steps(self) -> Steps:
+        """Where the curve rises: the price above which it does, and the MW that it reaches a price tick later."""
+        return tuple((price, higher) for (price, mw), (_, higher) in pairwise(self.curve) if higher != mw)
 
     def cleared_mw(self, price: float, tick_mw: float) -> float:
         """What the curve clears at a price. The auction interpolates between the points."""

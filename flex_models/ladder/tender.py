@@ -7,11 +7,13 @@ them all.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import CapacityBid, Expectation, Tender
+from flex_models.bidding.reasons import BidValue
 from flex_models.bidding.scheduling import cheapest_schedule, end_values
 from flex_models.forecast.distribution import WEIGHTS
 from flex_models.ladder.capacity_bids import Ladders, best_ladders
@@ -24,6 +26,7 @@ from flex_models.market.calendar import DIRECTIONS, Product
 @dataclass(frozen=True)
 class BlockTender:
     ladders: Ladders
+    award_eur: Floats  # [MW up, MW down]: the costs that the ladders were chosen on
     energy_prices: tuple[float, float]  # up and down
     request_shares: tuple[float, float]
 
@@ -54,6 +57,7 @@ def ladder_tender(day: LadderDay) -> Tender:
             intraday_saving_eur=round(day_ahead_only_eur - without_balancing_eur, 6),
             balancing_saving_eur=round(without_balancing_eur - expected_eur, 6) + 0.0,
         ),
+        bid_values=tuple(value for block, tender in enumerate(blocks) for value in bid_values(day, block, tender)),
         deliveries=award_deliveries(day, [tender.ladders for tender in blocks]),
         **day.provenance.as_fields(),
     )
@@ -84,19 +88,19 @@ def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Fl
         hours = sum(product.hours for product in products)
         return best_ladders(award_eur, grids, hours, inputs.rules, inputs.site.aggregator)
 
-    def tender_for(costs: Sequence[ReserveCosts]) -> tuple[Ladders, Floats]:
+    def tender_for(costs: Sequence[ReserveCosts]) -> tuple[Ladders, Floats, Floats]:
         eur = np.concatenate([each.eur for each in costs])
         return _best_tender(_cost_to_go(day, block, eur, values_after), arrivals, ladders_for, is_first=block == 0)
 
     costs = [valuer.at_best_prices(group) for group in groups]
-    ladders, values_before = tender_for(costs)
+    ladders, award_eur, values_before = tender_for(costs)
     prices = _one_energy_price(valuer, products, costs, ladders)
     if inputs.rules.energy_bidding == "with_tender":  # that price then binds, whichever bids win
-        ladders, values_before = tender_for([valuer.at_prices(products, *prices)])
+        ladders, award_eur, values_before = tender_for([valuer.at_prices(products, *prices)])
     up_share, down_share = (
         float(bids.share.mean(axis=0).max()) for bids in valuer.expected_requests(products, *prices)
     )
-    return BlockTender(ladders, prices, (up_share, down_share)), values_before
+    return BlockTender(ladders, award_eur, prices, (up_share, down_share)), values_before
 
 
 def _cost_to_go(day: LadderDay, block: int, eur: Floats, values_after: Floats) -> Floats:
@@ -115,15 +119,15 @@ def _cost_to_go(day: LadderDay, block: int, eur: Floats, values_after: Floats) -
 
 def _best_tender(
     to_go: Floats, arrivals: Floats, ladders_for: Callable[[Floats], Ladders], is_first: bool
-) -> tuple[Ladders, Floats]:
-    """The ladders, and per state the expected cost from the block's start on."""
+) -> tuple[Ladders, Floats, Floats]:
+    """The ladders, the awards' costs behind them, and per state the expected cost from the block's start on."""
     # The awards are known before the day begins, so the earlier blocks can make ready for each.
-    ladders = ladders_for((arrivals[:, None, None] + to_go).min(axis=0))
+    ladders = ladders_for(award_eur := (arrivals[:, None, None] + to_go).min(axis=0))
     values = ladders.expected_of(to_go)
     if not is_first and (arrivals + values).min() == np.inf:  # but one state must serve them all
-        ladders = ladders_for(to_go[(arrivals + to_go[:, 0, 0]).argmin()])
+        ladders = ladders_for(award_eur := to_go[(arrivals + to_go[:, 0, 0]).argmin()])
         values = ladders.expected_of(to_go)
-    return ladders, values
+    return ladders, award_eur, values
 
 
 def _one_energy_price(
@@ -155,3 +159,18 @@ def capacity_bids(day: LadderDay, block: int, tender: BlockTender) -> list[Capac
         for side, direction in enumerate(DIRECTIONS)
         for rung in tender.ladders.rungs[side]
     ]
+
+
+def bid_values(day: LadderDay, block: int, tender: BlockTender) -> list[BidValue]:
+    """In the order of `capacity_bids`. A bid's cost is the mean over what the other direction may win."""
+    inputs, rungs, values = day.inputs, tender.ladders.rungs, []
+    hours = len(inputs.blocks[block]) * inputs.period_hours
+    won_mw = [[0, *accumulate(rung.mw for rung in ladder)] for ladder in rungs]
+    for side, award_eur in enumerate((tender.award_eur, tender.award_eur.T)):
+        chances = -np.diff([1.0, *(rung.chance for rung in rungs[1 - side]), 0.0])
+        eur = (award_eur[np.ix_(won_mw[side], won_mw[1 - side])] @ chances).tolist()
+        values += [
+            BidValue.of(rung.mw * hours * inputs.site.aggregator.of_capacity(rung.price), after - before)
+            for rung, (before, after) in zip(rungs[side], pairwise(eur), strict=True)
+        ]
+    return values

@@ -1,6 +1,8 @@
 """The paper's strategy, gate by gate. Its problem has no starts, so it is solved around a fixed schedule."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation, obligations
 from flex_models.bidding.plan import day_states, undeliverable_positions
 from flex_models.bidding.positions import day_ahead_positions
+from flex_models.bidding.reasons import BidValue
 from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
 from flex_models.errors import NoSolutionError
 from flex_models.market.calendar import DIRECTIONS, Product
@@ -20,7 +23,7 @@ from flex_models.paper.exact import solve_exact
 from flex_models.paper.inputs import PaperInputs
 from flex_models.paper.plan import obliged_energy_bids, planned_period
 from flex_models.paper.problem import OUTCOMES, Bid, Block, BlockSolution, Menu, Price, Problem, Solution
-from flex_models.paper.second_stage import best_position
+from flex_models.paper.second_stage import best_position, best_range, blended_curve, range_terms
 from flex_models.paper.solve import solve
 from flex_models.plant.curves import CostCurves
 from flex_models.settings import Market
@@ -54,6 +57,11 @@ class PaperStrategy:
                 day_ahead_only_eur=day_ahead_only + self._starts_eur(problem),
                 intraday_saving_eur=day_ahead_only - without_balancing,
                 balancing_saving_eur=without_balancing - solution.expected_cost_eur,
+            ),
+            bid_values=tuple(
+                value
+                for pair in zip(problem.blocks, solution.blocks, strict=True)
+                for value in _bid_values(problem, *pair)
             ),
             deliveries=(tuple(_delivery(problem, block, t) for block in solution.blocks for t in block.positions),),
             **self._provenance(solution, *warnings),
@@ -202,6 +210,29 @@ class PaperStrategy:
     def _provenance(self, solution: Solution, *warnings: str) -> dict[str, Any]:
         solver = {"solver": solution.solver, "solver_status": solution.status, "solver_gap": solution.gap}
         return self.inputs.provenance.with_warnings(*warnings).as_fields() | solver
+
+
+def _bid_values(problem: Problem, block: Block, solved: BlockSolution) -> Iterator[BidValue]:
+    """Up, then down. A bid's cost is the mean over whether the other one wins."""
+    up, down, hours = solved.positive, solved.negative, problem.period_hours * len(block.periods)
+
+    @cache
+    def cost_eur(*held: Bid) -> float:
+        eur_per_h = sum(
+            best_range(blended_curve(problem, block, t, *held), problem.curves.mw, range_terms(problem, t))[0]
+            for t in block.periods
+        )
+        return eur_per_h * problem.period_hours - hours * sum(b.mw * b.energy.eur * b.energy.probability for b in held)
+
+    for bid, other, order in ((up, down, 1), (down, up, -1)):
+        if bid.mw:
+            chance = other.capacity.probability
+            holding_eur = sum(
+                weight * (cost_eur(*(bid, beside)[::order]) - cost_eur(*(Bid(), beside)[::order]))
+                for beside, weight in ((other, chance), (Bid(), 1 - chance))
+                if weight
+            )
+            yield BidValue.of(bid.mw * hours * bid.capacity.eur, holding_eur)
 
 
 def _delivery(problem: Problem, block: BlockSolution, period: int) -> Delivery:

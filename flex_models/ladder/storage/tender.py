@@ -4,12 +4,14 @@ Each block is valued for every reserve, held throughout. Its band is then that o
 bring, so the earlier blocks hand over levels from which any of them can be held.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.bids import Expectation, Tender
+from flex_models.bidding.reasons import Response, Stance
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.bidding.store_checks import trials
 from flex_models.forecast.distribution import WEIGHTS
@@ -19,7 +21,8 @@ from flex_models.ladder.storage.known_prices import opening_eur
 from flex_models.ladder.storage.policies import policies_along
 from flex_models.ladder.storage.program import Stage, Values, nth
 from flex_models.ladder.storage.routes import Route, holdable
-from flex_models.ladder.tender import BlockTender, capacity_bids
+from flex_models.ladder.tender import BlockTender, bid_values, capacity_bids
+from flex_models.storage.policy import Policy
 
 
 def store_tender(day: StoreDay) -> Tender:
@@ -32,14 +35,12 @@ def store_tender(day: StoreDay) -> Tender:
 
     tendered = [blocks[block].ladders.largest for block in range(len(blocks)) for _ in program.in_block(block)]
     route = holdable(program, tendered, day.end_values)
-    bids = [
-        bid
-        for block, tender in enumerate(blocks)
-        for bid in capacity_bids(day.ladder, block, _within(day, block, tender, route))
-    ]
+    held = [(block, _within(day, block, tender, route)) for block, tender in enumerate(blocks)]
     policies = policies_along(program, route, day.end_values, day.shape)
     return Tender(
-        bids=tuple(bids),
+        bids=tuple(bid for block, tender in held for bid in capacity_bids(day.ladder, block, tender)),
+        bid_values=tuple(value for block, tender in held for value in bid_values(day.ladder, block, tender)),
+        responses=tuple(_responses(day, route, policies)),
         expected=_expectation(day, blocks[0].ladders.expected_eur),
         trials=trials(day.inputs, route.schedule, policies),
         **day.ladder.provenance.with_warnings(*route.warnings, *day.day_ahead_only.solved.warnings).as_fields(),
@@ -70,7 +71,7 @@ def _block_tender(day: StoreDay, block: int, after: Values) -> tuple[BlockTender
         float(market.requests([program.products[n].quarters for n in numbers], np.array(price))[0].mean())
         for market, price in zip(program.energy_markets, prices, strict=True)
     ]
-    tender = BlockTender(ladders, prices, (shares[0], shares[1]))
+    tender = BlockTender(ladders, award_eur, prices, (shares[0], shares[1]))
     if is_stuck:
         return tender, after.on(day.pools.whole, day.shape)
     band, nowhere = nth(stages[0].before, largest), np.full(after.eur.shape, np.inf)
@@ -103,8 +104,27 @@ def _energy_prices(
 def _within(day: StoreDay, block: int, tender: BlockTender, route: Route) -> BlockTender:
     """Without the dearest MW, where no one schedule holds them all."""
     up_mw, down_mw = (min(route.reserves[n][side] for n in day.program.in_block(block)) for side in (0, 1))
-    ladders = tender.ladders.cut_to(ReserveMw(up_mw, down_mw), day.inputs.rules.min_bid_mw)
-    return BlockTender(ladders, tender.energy_prices, tender.request_shares)
+    return replace(tender, ladders=tender.ladders.cut_to(ReserveMw(up_mw, down_mw), day.inputs.rules.min_bid_mw))
+
+
+def _responses(day: StoreDay, route: Route, policies: Sequence[Policy]) -> Iterator[Response]:
+    """At each full hour with a bid, with the stores in the middle of their band."""
+    for product, reserve, policy in zip(day.program.products, route.reserves, policies, strict=True):
+        if product.quarters[0] % 4 or not any(reserve):
+            continue
+        decision = policy.decide(np.mean(policy.band_before, axis=0))
+        if decision and decision.standing == "as planned":
+            mw, running = decision.best_mw(policy.terms.imbalance_price), route.schedule[product.period]
+            at_rest, up, down = (
+                Stance(running=running, export_mw=mw + moved_mw + move.imbalance_mw, flows_mw=tuple(move.flows_mw))
+                for moved_mw, move in ((by_mw, decision.move(mw, n)) for n, by_mw in enumerate(decision.moved_mw))
+            )
+            yield Response(
+                period=product.period,
+                at_rest=at_rest,
+                positive=up if reserve.up else None,
+                negative=down if reserve.down else None,
+            )
 
 
 def _expectation(day: StoreDay, with_balancing_eur: float) -> Expectation:
