@@ -65,8 +65,8 @@ def of_plant(home: Home, now: datetime) -> Iterator[Trouble]:
         raise
     except FlexbidError:  # a missing plan and a broken site file are troubles of their own
         return
-    if alarms:
-        yield Trouble("The plant's newest report puts an award at risk", alarms, day=delivery_day(now))
+    if at_risk := [text for text in alarms if "MAY NOT BE MET" in text]:  # the others are the plan's shortfalls
+        yield Trouble("The plant's newest report puts an award at risk", at_risk, day=delivery_day(now))
 
 
 def of_gates(statuses: Sequence[GateStatus], notice: timedelta, now: datetime) -> Iterator[Trouble]:

@@ -29,7 +29,6 @@ from flex_models.market.calendar import DAY, delivery_day, time_label
 from flex_models.market.rules import FIRST_DAY
 
 _DAY_PAGE = re.compile(r"/(bids|replays)/(20\d\d-\d\d-\d\d)/(?:day\.html)?", re.ASCII)
-_BACK = Markup('<p class="note"><a href="../../">What is due</a></p>')
 _TYPES = {
     ".html": "text/html; charset=utf-8",
     ".txt": "text/plain; charset=utf-8",
@@ -101,7 +100,7 @@ class Routes:
             notice = Markup('<ul class="warnings"><li class="grave">{}</li></ul>').format(text)
         if not _DAY_PAGE.fullmatch(route):
             page = page.replace("<head>", f'<head><base href="{dated}">', 1)
-        return _under(notice + _BACK, page)
+        return _under(notice, page)
 
     def _earnings(self, route: str, query: str) -> Answer:
         this_month = f"{delivery_day(clock.now()):%Y-%m}"
@@ -148,9 +147,9 @@ def refusal(route: str, status: HTTPStatus, text: str) -> Answer:
     return Answer(error_page(status.phrase, text, _root(route)).encode(), status=status)
 
 
-def _under(links: str, page: str) -> Answer:
+def _under(top: str, page: str) -> Answer:
     """A page that also serves as a file, under the HTML that only a served one can have."""
-    return Answer(page.replace("<body>", f"<body>{links}", 1).encode())
+    return Answer(page.replace("<body>", f"<body>{top}", 1).encode())
 
 
 def _root(route: str) -> str:

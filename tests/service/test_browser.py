@@ -73,6 +73,7 @@ def test_one_click_on_the_first_screen_downloads_the_due_file(page, home):
     page.get_by_role("link", name="Tomorrow").click()
     page.wait_for_url("/tomorrow")
     assert_fits(page)
+    assert_downloads_the_orders(page, page.locator('a[href$="day-ahead.xlsx"]:visible').first, home)
 
 
 @pytest.mark.parametrize("screen", ["phone"])

@@ -17,12 +17,14 @@ from flex_dagster.reports.provisional_files import provisional_files
 from flex_dagster.runs.bid_folder import replace_files
 from flex_dagster.runs.day_view import write_page
 from flex_dagster.service import store_turns
-from flex_dagster.store import provisional_bids
+from flex_dagster.store import plant_reports, provisional_bids
+from flex_models.bidding.plant_report import PlantReport
 from flex_models.bidding.provisional import ProvisionalBids
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
 from flex_models.market.calendar import berlin_time
-from tests.homes import DAY, add_to_site, day_inputs, eve, flexbid, market, rows, stored_rows
+from flex_models.schedule.state import UnitState
+from tests.homes import DAY, ENGINE_SITE, add_to_site, day_inputs, eve, flexbid, make_home, market, rows, stored_rows
 from tests.reports.days import AWARDS, MORNING, OUTAGE, SITE, plan_after_outage, sheets, stored, usual_day
 from tests.service.served import copy_of, home_with_bids, publish, served
 from tests.service.test_light_imports import SOLVERS_AND_DAGSTER, TABLES_AND_PLOTS, loaded_by
@@ -74,7 +76,8 @@ def home(home_with_orders, tmp_path):
 
 
 @pytest.fixture
-def serve(set_clock):
+def serve(set_clock, monkeypatch):
+    monkeypatch.setattr(store_turns, "_LONGEST_PAUSE_S", 0)  # no run waits here
     set_clock(eve(11, 30))
     with ExitStack() as servers:
         yield lambda home: Pages(servers.enter_context(served(home)), set_clock)
@@ -145,6 +148,23 @@ def test_a_rerun_during_delivery_is_due_beside_the_next_gate_and_its_shortfall_c
     assert plan_after_outage().shortfalls[0] in front.troubles
     assert front.downloads == [f"bids/{DAY}/intraday.xlsx"] and "Read the warnings above" in front.due[0]
     assert front.due[1].startswith("Day-ahead orders")
+
+
+def test_bids_on_the_example_demand_are_not_called_ready(home, pages):
+    warning = "The demand is an EXAMPLE, not this site's: do not send these bids"
+    publish(home, "day-ahead", usual_day()[1].model_copy(update={"warnings": (warning,)}))
+    front = pages.front(eve(11, 30))
+    assert warning in front.troubles and "Day-ahead orders Ready, with warnings" in front.text
+
+
+def test_a_report_that_puts_an_award_at_risk_is_a_trouble(tmp_path, serve):
+    home, moment = make_home(tmp_path, text=ENGINE_SITE), berlin_time(DAY, time(13))
+    plan = usual_day()[2]
+    scheduled = tuple(period.model_copy(update={"running": ("CHP1",)}) for period in plan.periods)
+    publish(home, "intraday", plan.model_copy(update={"periods": scheduled, "start_state": {"CHP1": UnitState()}}))
+    with home.database.writing() as connection:
+        plant_reports.add(connection, [PlantReport(at=moment, running={"CHP1": False})], "test", moment)
+    assert "An award MAY NOT BE MET" in serve(home).front(moment).troubles
 
 
 def test_a_gate_with_no_bids_is_a_trouble_when_it_nears_and_when_it_is_missed(pages):
