@@ -251,6 +251,7 @@ def test_a_crash_at_any_file_leaves_no_mix_and_is_noticed(twice, set_clock, monk
     set_clock(eve(8, 30))
     folder = twice.day_folder(DAY, live=True)
     old = {file.name: file.read_bytes() for file in (folder / "versions" / "tender-2").iterdir()}
+    old["regelleistung-capacity.json"] = b"[]"
     new = dict.fromkeys(("tender.xlsx", "tender.csv", "tender-notes.txt"), b"run: flexbid live, version 3")
     assert outdated_notices(twice, DAY) == []
     results.save(twice.database, [results.current(twice.database, Tender, DAY)])
