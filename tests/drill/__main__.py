@@ -69,9 +69,8 @@ def an_unreadable_week_a_rerun_and_an_outage(site, day):
     assert orders.follows == sent.version
     assert set() < set(orders.document.awards.won) <= set(sent.document.bids)
 
-    engines = [unit.name for unit in site.home.site().plant if any(point.electricity > 0 for point in unit.points)]
-    write_atomically(site.home.site_file, site.home.site_file.read_text() + "".join(outage(day, e) for e in engines))
-    site.note("the engines fail, after the awards")
+    write_atomically(site.home.site_file, site.home.site_file.read_text() + outage(day, "CHP"))
+    site.note("the engine fails, after the awards")
     assert "CANNOT BE MET" in gate(site, day, "intraday", "cannot_be_met")
     assert "CANNOT BE MET" in "".join(site.command("bids", day).splitlines()[:3])
 
