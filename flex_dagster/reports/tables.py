@@ -255,10 +255,10 @@ def energy_table(bids: Sequence[EnergyBid], title: str = "aFRR energy bids") -> 
     for first, *rest in runs:
         last = rest[-1] if rest else first
         products = f"{first.product} to {last.product[4:]}" if rest else first.product
-        volumes = str(first.mw), str(first.awarded_mw)
+        terms = str(first.mw), price(first.energy_price), str(first.awarded_mw)
         span = f"{clock_label(first.start)}-{clock_label(last.end)}"
-        rows.append((products, span, *volumes, price(first.energy_price), share(first.request_probability)))
-    columns = ("Products", "Time", "MW", "MW awarded", "Energy EUR/MWh", "Time requested")
+        rows.append((products, span, *terms, share(first.request_probability)))
+    columns = ("Products", "Time", "MW", "Energy EUR/MWh", "MW awarded", "Time requested")
     note = (
         f"POS is more output or less consumption, NEG the opposite. The MW include those awarded. {_ENERGY_PRICE} "
         "The percentage is a forecast."

@@ -44,7 +44,7 @@ def due_next(home: Home, bids: DayBids) -> str | None:
     if (gate := open_gate(bids, site, now)) is None:
         return None
     closes, time_left = deadline(bids, gate, site.rules_on(bids.day), now)
-    return f"Open now: {TITLES[gate]}. {closes} ({time_left})."
+    return f"Open now: {TITLES[gate]}. {time_left}. {closes}."
 
 
 def outdated_notices(home: Home, day: date, mode: Mode = "live") -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from flex_models.bidding.bids import Delivery, Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.reasons import Response, Stance
+from flex_models.errors import FlexbidError
 from flex_models.forecast.generation import NATIONAL, own_generation
 from flex_models.market.calendar import DIRECTIONS, Product, block_number
 from flex_models.market.series import Renewable
@@ -48,8 +49,14 @@ def _available_mw(inputs: DayInputs, kind: Renewable) -> tuple[float, ...]:
 
 def with_providers(tender: Tender, inputs: DayInputs) -> Tender:
     """Adds which units and stores follow a full request in each product, as the mean of the block's full hours."""
-    if not tender.bids:
-        return tender
+    try:
+        found: dict[str, object] = {"providers_mw": _providers_mw(tender, inputs) if tender.bids else {}}
+    except FlexbidError as error:  # an explanation must not cost the gate; the bids have a check of their own
+        found = {"warnings": (*tender.warnings, f"The day page cannot say which units stand behind the bids: {error}")}
+    return tender.model_copy(update=found | {"responses": ()})
+
+
+def _providers_mw(tender: Tender, inputs: DayInputs) -> dict[str, dict[str, float]]:
     if inputs.steers_stores:
         operations, responses = inputs.store_curves.operations, tender.responses
     else:
@@ -66,8 +73,7 @@ def with_providers(tender: Tender, inputs: DayInputs) -> Tender:
                 after = _outputs_mw(inputs, operation, stance)
                 moved = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in before | after}
                 moves[Product(direction, block).name].append(moved)
-    providers_mw = {product: _mean_mw(by_hour) for product, by_hour in moves.items()}
-    return tender.model_copy(update={"providers_mw": providers_mw, "responses": ()})
+    return {product: _mean_mw(by_hour) for product, by_hour in moves.items()}
 
 
 def _around_flows(inputs: DayInputs, day: Sequence[Delivery]) -> DayInputs:

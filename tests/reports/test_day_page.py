@@ -21,9 +21,10 @@ from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.day_prices import DayPrices
 from flex_dagster.store.schema import MIGRATIONS
-from flex_models.bidding.bids import Awards
+from flex_models.bidding.bids import Awards, Expectation, Tender
 from flex_models.bidding.explanation import with_own_generation, with_providers
 from flex_models.bidding.provisional import ProvisionalBids
+from flex_models.bidding.reasons import Response, Stance
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import DAY_AHEAD, DEMAND, ENERGY, GENERATION
 from flex_models.obliged_bids import as_awarded
@@ -97,7 +98,7 @@ def test_the_open_gate_leads_with_its_deadline_files_and_bids(tendered, set_cloc
     assert links(lead) == ["tender.xlsx", "tender.csv", "tender-notes.txt"] and "<details" not in lead.split("POS_")[0]
     assert "../../" in links(page) and "../../" not in links((folder / "day.html").read_text())
     assert "&lt;b&gt;CHP" in page and "<b>CHP" not in page
-    assert "Closes at 09:00 on Tue 2024-06-11 (40 min left)" in flexbid("bids", DAY, home=tendered).out
+    assert "40 min left. Closes at 09:00 on Tue 2024-06-11" in flexbid("bids", DAY, home=tendered).out
 
     (folder / "tender.csv").unlink()
     set_clock(eve(11, 30))
@@ -198,6 +199,15 @@ def test_those_who_stand_behind_a_product_give_its_mw(store):
         offered_mw = sum(bid.mw for bid in tender.bids if bid.product == product)
         assert sum(moves_mw.values()) == pytest.approx(offered_mw * (1 if "POS" in product else -1), abs=0.07)
     assert any("Battery" in moves_mw for moves_mw in tender.providers_mw.values()) == bool(store)
+
+
+def test_a_tender_that_cannot_be_explained_keeps_its_bids_and_says_so():
+    inputs = day_inputs(MARKET, of_site=site(BATTERY))
+    idle, beyond = (Stance(running=(), export_mw=mw, flows_mw=(0, 0, 0)) for mw in (-2, 99))
+    nothing = Expectation(day_ahead_only_eur=0, intraday_saving_eur=0, balancing_saving_eur=0)
+    tender = Tender(bids=AWARDS.won, expected=nothing, responses=[Response(period=0, at_rest=idle, positive=beyond)])
+    explained = with_providers(tender, inputs)
+    assert explained.bids == tender.bids and not explained.providers_mw and "cannot give" in explained.warnings[0]
 
 
 def test_own_pv_is_drawn_as_the_newest_run_expected_it(tendered):
