@@ -9,8 +9,8 @@ from flex_dagster import clock
 from flex_dagster.alerts.bodies import Message, request_options
 from flex_dagster.alerts.recipient import Recipient, recipient_of
 from flex_dagster.home.folder import Home, rules_or_markets
+from flex_dagster.home.page_links import page_url
 from flex_dagster.runs.day_view import page_path
-from flex_dagster.service.page_server import page_url
 from flex_dagster.sources.web import SourceError, Web
 from flex_dagster.system.secrets import redacted
 from flex_models.market.calendar import DAY, berlin_time

@@ -18,11 +18,11 @@ from flex_dagster.assets.handover import BadDay, Handover
 from flex_dagster.assets.health import health_checks, judged
 from flex_dagster.assets.keeping import Made, ResultKeeper
 from flex_dagster.home.folder import Home
+from flex_dagster.home.page_links import page_url
 from flex_dagster.reports.tables import Table
 from flex_dagster.runs.day_view import page_path
 from flex_dagster.runs.desk import in_backfill
 from flex_dagster.runs.failures import message_of
-from flex_dagster.service.page_server import page_url
 from flex_dagster.store import results
 from flex_dagster.store.database import StoreError
 from flex_dagster.store.results import Mode

@@ -32,7 +32,7 @@ def run(
     strict: Strict = False,
     home: HomeOption = None,
 ) -> None:
-    """Run a delivery day's Dagster jobs in this process."""
+    """Make a day's bids now, or settle the day."""
     from flex_dagster.home.folder import Home
     from flex_models.site import StrategyName
 

@@ -38,7 +38,10 @@ def earnings(
     as_json: Json = False,
     home: HomeOption = None,
 ) -> None:
-    """Show what the settled live days earned, and write a page and a workbook. By default: all since the first."""
+    """Show what the settled live days earned.
+
+    It also writes a page and a workbook. By default it takes all days since the first.
+    """
     from flex_dagster.home.folder import Home
     from flex_dagster.reports import earnings_summary as summary
     from flex_dagster.store.earnings import read_earnings

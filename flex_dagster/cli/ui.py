@@ -22,7 +22,10 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535)] = 3000,
     home: HomeOption = None,
 ) -> None:
-    """Serve the front page on the next port, and start Dagster's web UI and the daemon that runs the schedules."""
+    """Keep bidding on schedule, and serve the pages.
+
+    Dagster's web UI is on the port, and the front page on the next one.
+    """
     from filelock import FileLock, Timeout
 
     from flex_dagster.home.folder import Home
@@ -40,7 +43,8 @@ def ui(
 
 
 def _serve(site_home: "Home", host: str, port: int) -> None:
-    from flex_dagster.service.page_server import serve_pages, served_at
+    from flex_dagster.home.page_links import served_at
+    from flex_dagster.service.page_server import serve_pages
     from flex_dagster.service.supervisor import supervised
 
     _require_free(host, port)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def versions(day: Day, home: HomeOption = None) -> None:
-    """List each gate's versions for a delivery day, with what changed and which one counts."""
+    """List a day's versions of the bids, and what each changed."""
     from flex_dagster.home.folder import Home
     from flex_dagster.reports.version_notices import versions_table
     from flex_dagster.store import results

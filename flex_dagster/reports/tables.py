@@ -23,7 +23,7 @@ COST_PARTS = {
     "upkeep": "Upkeep",
     "wear": "Wear",
     "fuel_surcharge": "Fuel surcharge",
-    "bonus": "CHP bonus",
+    "bonus": "CHP surcharge",
     "aggregator": "Aggregator",
 }
 _STEERED = " These prices hold at the stores' planned levels: during the day, take them from `flexbid now`."

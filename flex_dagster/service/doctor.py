@@ -10,10 +10,10 @@ from flex_dagster.alerts.bodies import Message
 from flex_dagster.alerts.recipient import recipient_of
 from flex_dagster.alerts.webhook import send
 from flex_dagster.home.folder import Home
+from flex_dagster.home.page_links import page_url
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.runs.day_start import after_yesterday
 from flex_dagster.service.instance import daemon_is_running
-from flex_dagster.service.page_server import page_url
 from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
 from flex_dagster.sources.web import SourceError
@@ -144,7 +144,7 @@ def _service(home: Home, _: SiteFile) -> Iterator[Finding]:
     if daemon_is_running(home):
         yield Finding("Schedules", "ok", "the daemon is running")
     else:
-        yield Finding("Schedules", "warning", "No daemon is running, so nothing starts by itself: start `flexbid ui`")
+        yield Finding("Schedules", "warning", "Nothing starts by itself until you start `flexbid ui`")
     if (recipient := recipient_of(home)) is None:
         yield Finding("Alerts", "warning", "Nobody is told of a missed gate: set alerts.webhook_url")
     elif recipient.mistake:

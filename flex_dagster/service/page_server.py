@@ -6,30 +6,14 @@ import threading
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 from flex_dagster.home.folder import Home
-from flex_dagster.system.atomic import write_atomically
-
-_USUAL_URL = "http://127.0.0.1:3001"
-
-
-def served_at(home: Home) -> str:
-    """Where `flexbid ui` last served the pages."""
-    note = home.dagster_folder / "pages_url"
-    return note.read_text() if note.exists() else _USUAL_URL
-
-
-def page_url(home: Home, page: Path) -> str:
-    """Under the site file's `alerts.pages_url`, or else where `flexbid ui` last served the pages."""
-    address = home.site_in_force().alerts.pages_url or served_at(home)
-    return f"{address.rstrip('/')}/{page.relative_to(home.path).as_posix()}"
+from flex_dagster.home.page_links import note_served_at
+from flex_dagster.service.routes import Answer, Routes, refusal
 
 
 def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
     """In the background, on `port` if it is free."""
-    from flex_dagster.service.routes import Answer, Routes, refusal  # they need the alerts, which need `page_url`
-
     routes = Routes(home)
 
     class Pages(BaseHTTPRequestHandler):
@@ -67,6 +51,6 @@ def serve_pages(home: Home, host: str, port: int) -> ThreadingHTTPServer:
         host = "127.0.0.1"
         server = ThreadingHTTPServer((host, 0), Pages)
     name = socket.gethostname() if host in ("", "0.0.0.0") else host  # a link cannot name all addresses
-    write_atomically(home.dagster_folder / "pages_url", f"http://{name}:{server.server_port}")
+    note_served_at(home, f"http://{name}:{server.server_port}")
     threading.Thread(target=server.serve_forever, daemon=True).start()
     return server

@@ -15,7 +15,7 @@ from flex_models.bidding.bids import Costs
 from flex_models.evaluation.contenders import DayResult, DayStates, Handover
 
 PARTS = tuple(Costs.model_fields)
-_HOURS = r"from \d\d:\d\d to (.* )?\d\d:\d\d"
+_HOURS = r"from \d\d:\d\d (?:to|until) (.* )?\d\d:\d\d"
 
 # The days in a range that every strategy could run, and those strategies.
 _COMPARABLE = """

@@ -27,7 +27,7 @@ def infer_awards(bids: Sequence[CapacityBid], inputs: "DayInputs") -> Awards:
     limits = [winning_limit(inputs, bid.direction, bid.block) for bid in bids]
     won = tuple(bid for bid, price in zip(bids, limits, strict=True) if not bid.capacity_price >= price)
     if np.isnan(limits).any():
-        warning = "The awards are not known: every bid that may have won is kept deliverable"
+        warning = "The awards are not known: room is kept for every bid that may have won"
         return Awards(source="unknown", won=won, warnings=(warning,))
     return Awards(source="published prices", won=won)
 

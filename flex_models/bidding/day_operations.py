@@ -85,7 +85,7 @@ def _with_own_generation(
 
 def _within_the_peak(inputs: "DayInputs", operations: list[Operation]) -> tuple[list[Operation], Provenance]:
     if (peak := peak_import_mw(inputs.site, inputs.known)) is None:
-        no_peak = "No peak import is kept to: import the electricity demand, or set grid.peak_import_mw"
+        no_peak = "Imports are not limited to a peak: import the electricity demand, or set grid.peak_import_mw"
         return operations, Provenance(warnings=(no_peak,) if inputs.site.grid.demand_charge_eur_per_kw else ())
     peak_mw, source = peak
     operations, limit_mw = below_peak(inputs.site, operations, peak_mw)
