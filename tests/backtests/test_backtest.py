@@ -240,3 +240,12 @@ def test_the_baseline_of_the_gas_crisis(tmp_path):
     ).json
     assert result["days"] == 120
     assert result["strategies"]["day-ahead-only"]["realised_cost"] == pytest.approx(4_253_615, abs=1)
+
+
+def test_warnings_that_differ_only_in_their_hours_count_as_one(home):
+    table = market()
+    for day, hour in ((DAY - timedelta(1), 3), (DAY, 5)):
+        at_that_hour = (table["series"] == DEMAND[2]) & (table["start"] == berlin_time(day, time(hour)))
+        fill(home, table[at_that_hour].assign(value=0.1))
+    warnings = run_backtest(home, DAY - timedelta(1), DAY, ["day-ahead-only"]).warnings()
+    assert [days for text, days in warnings.items() if "Chiller is below its minimum load at times" in text] == [2]
