@@ -7,7 +7,7 @@ from flex_dagster.assets.checks import TENDER_CHECK
 from flex_dagster.assets.declaration import daily_asset
 from flex_dagster.assets.keeping import ForecastKeeper, ResultKeeper
 from flex_dagster.assets.market_data import market_data_asset
-from flex_dagster.runs.decisions import forecasts_of, tender_of
+from flex_dagster.runs.decisions import explained, forecasts_of, tender_of
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.runs.gate_reader import GateReader
 from flex_dagster.store.results import Stored
@@ -77,5 +77,5 @@ def tender(
     """The aFRR bids to send: whole MW, a capacity price and an energy price, per block and direction."""
     # A run may name another strategy than the graph was wired for. It then works out what it is not handed.
     if paper_tender and market_data.site.bidding.strategy == "paper":
-        return market_data.result(paper_tender)
+        return explained(market_data, paper_tender)
     return tender_of(market_data.with_curves(cost_curves) if cost_curves else market_data, price_forecasts)

@@ -9,6 +9,7 @@ from flex_dagster.alerts.webhook import alert
 from flex_dagster.home.folder import Home
 from flex_dagster.reports.provisional_files import ARE_NOT_NEW, ENERGY_BIDS, NOTES, how_to_enter, provisional_files
 from flex_dagster.runs.bid_folder import replace_files
+from flex_dagster.runs.day_view import renew_pages
 from flex_dagster.runs.decisions import outcome_of
 from flex_dagster.runs.failures import message_of
 from flex_dagster.runs.gate_day import GateDay
@@ -54,6 +55,7 @@ def _publish(home: Home, known: GateDay, run_id: str) -> ProvisionalBids:
     stored = replace(known.result(bids), version=earlier.version + 1 if earlier else 1)
     replace_files(folder, "intraday", provisional_files(stored, known.site))
     provisional_bids.add(home.database, stored, run_id)
+    renew_pages(home, [known.day])
     news = "The provisional energy bids for {} HAVE CHANGED" if earlier else "The day-ahead prices for {} are MISSING"
     sentences = [news.format(known.day), _account(home, known, bids), *[ARE_NOT_NEW] * bool(bids.energy_bids)]
     text = ". ".join([*sentences, how_to_enter(known.day)]) + "." + "".join(f"\n- {each}" for each in bids.warnings)

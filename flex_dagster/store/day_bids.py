@@ -95,7 +95,7 @@ class DayBids:
         warnings = [text for result in self.by_gate.values() for text in result.document.warnings if text not in found]
         warnings += self.settlement.document.warnings if self.settlement else ()
         warnings += [f"The {gate} run ended after its gate" for gate, run in self.by_gate.items() if run.mode == "late"]
-        return list(dict.fromkeys([*self.shortfalls, *warnings]))
+        return list(dict.fromkeys([*self.shortfalls, *sorted(warnings, key=lambda text: "CANNOT" not in text)]))
 
     def as_json(self) -> dict[str, Any]:
         tender, orders = self.tender.document if self.tender else None, self.sent_orders
