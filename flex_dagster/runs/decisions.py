@@ -41,11 +41,9 @@ def tender_of(known: GateDay, forecasts: PriceForecasts | None) -> Stored[Tender
 
 
 def explained(known: GateDay, tender: Tender) -> Stored[Tender]:
-    """With what the day page says of its bids."""
+    """With what the day page says of its bids. A backfill writes no page, and spares the dispatch of each request."""
     inputs = known.inputs
-    return known.result(
-        known.once("explained", lambda: with_own_generation(with_providers(tender, inputs), inputs), tender)
-    )
+    return known.result(with_own_generation(tender if known.in_backfill else with_providers(tender, inputs), inputs))
 
 
 def outcome_of(known: GateDay, tender: Stored[Tender] | None, follows_replay: bool = False) -> TenderOutcome:

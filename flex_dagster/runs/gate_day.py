@@ -30,6 +30,7 @@ class GateDay:
     strict: bool
     as_of: datetime
     last_batch: int
+    in_backfill: bool = False
     recorded_awards: Awards | None = None
     sent_plan: Plan | None = None  # the live plan that a new one would replace
     provisional: ProvisionalBids | None = None  # the energy bids that stand in for one

@@ -25,9 +25,8 @@ def require_market_data(inputs: DayInputs, gate: Stage) -> Provenance:
     return provenance
 
 
-def with_records(known: GateDay, database: Database) -> GateDay:
+def with_records(known: GateDay, database: Database, recorded: Awards | None) -> GateDay:
     """With the awards that the user recorded, and the results that the gate's own must agree with."""
-    recorded = results.current(database, Awards, known.day)
     plans_live = known.live and known.gate == "intraday"
     plan = results.current(database, Plan, known.day) if plans_live else None
     provisional = provisional_bids.standing(database, known.day) if plans_live else None
@@ -36,7 +35,7 @@ def with_records(known: GateDay, database: Database) -> GateDay:
         settled = {each.mode: each.document for each in results.versions(database, Settlement, known.day - DAY)}
     return replace(
         known,
-        recorded_awards=recorded.document if recorded else None,
+        recorded_awards=recorded,
         sent_plan=plan.document if plan and plan.mode == "live" else None,
         provisional=provisional.document if provisional else None,
         settled_before=settled,

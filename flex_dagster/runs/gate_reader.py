@@ -19,7 +19,8 @@ from flex_dagster.runs.gate_needs import require_market_data, with_records
 from flex_dagster.runs.look_ahead import next_start
 from flex_dagster.sources.fetch import Fetch, Outcome
 from flex_dagster.sources.source import Source
-from flex_dagster.store import observations
+from flex_dagster.store import observations, results
+from flex_models.bidding.bids import Awards
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
@@ -126,7 +127,15 @@ class GateReader:
         return with_under_way(database, inputs, start, as_of) if self._live and self._gate == "intraday" else start
 
     def _with_records(self, known: GateDay) -> GateDay:
-        return replace(with_records(known, self._home.database), worked_out=self._desk.worked_out)
+        known = with_records(known, self._home.database, self._recorded_awards.get(known.day))
+        return replace(known, in_backfill=in_backfill(self._context), worked_out=self._desk.worked_out)
+
+    @cached_property
+    def _recorded_awards(self) -> dict[date, Awards]:
+        database = self._home.database
+        with database.reading():  # one connection for all the days
+            stored = {day: results.current(database, Awards, day) for day in self._days}
+        return {day: recorded.document for day, recorded in stored.items() if recorded}
 
 
 def _download_notes(outcomes: Sequence[Outcome]) -> Provenance:

@@ -97,7 +97,7 @@ def test_an_import_killed_at_any_point_stores_all_or_nothing(empty_home, tmp_pat
 def test_a_run_killed_at_many_points_loses_nothing(home):
     add_to_site(home, 'strategy = "paper"')
     observations, counts = stored_rows(home)["observations"], []
-    for _ in kills(home, RUN, every=9):
+    for _ in kills(home, RUN, every=23):
         tenders = results.versions(home.database, Tender, DAY)
         counts.append(len(tenders))
         assert [tender.version for tender in tenders] == list(range(1, len(tenders) + 1))

@@ -111,7 +111,7 @@ def test_steered_stores_and_a_day_with_no_orders_keep_the_awarded_price_and_say_
 def test_an_award_that_the_orders_left_no_room_for_or_that_the_plant_cannot_hold_is_named():
     inputs, unaware = at_intraday("plain", MARKET[~IS_LATE]), orders_of("plain", NO_AWARDS.model_dump_json())
     (no_room,) = obliged_bids(inputs, won(POS_08_12=1), unaware).shortfalls
-    assert "MAY LEAVE NO ROOM for the awards from 08:00 to" in no_room
+    assert "MAY LEAVE NO ROOM for the awards from 08:00 until" in no_room
     too_large = obliged_bids(inputs, won(POS_08_12=30), unaware)
     assert "the award of 30 MW CANNOT BE MET" in too_large.shortfalls[0]
     assert 0 < max(bid.mw for bid in too_large.energy_bids) < 6
