@@ -20,7 +20,6 @@ from flex_dagster.runs.day_view import current_page
 from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.day_prices import DayPrices
-from flex_dagster.store.schema import MIGRATIONS
 from flex_models.bidding.bids import Awards, Expectation, Tender
 from flex_models.bidding.explanation import with_own_generation, with_providers
 from flex_models.bidding.provisional import ProvisionalBids
@@ -151,7 +150,7 @@ def test_provisional_bids_lead_on_the_page_and_in_the_terminal(tendered, set_clo
     assert out.startswith(shortfall) and out.index("NEG_017 to 032") < out.index("aFRR tender")
 
 
-@pytest.mark.parametrize("migrations", [1, len(MIGRATIONS)])
+@pytest.mark.parametrize("migrations", [1, 2])
 def test_bids_of_an_earlier_release_show_without_the_figures_that_they_lack(tmp_path, set_clock, migrations):
     unpack(migrations, tmp_path / "old")
     set_clock(berlin_time(DAY) + timedelta(hours=12, minutes=5))
