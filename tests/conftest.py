@@ -2,11 +2,13 @@ import os
 import shutil
 from unittest import mock
 
+import dagster as dg
 import pytest
 from alembic.script import ScriptDirectory
 from hypothesis import HealthCheck, settings
 
 from flex_dagster.home.site_file import SOURCE_NAMES
+from flex_dagster.runs.desk import Desk
 from flex_dagster.system import secrets
 from tests.homes import DAY, make_home
 from tests.services import Services
@@ -52,6 +54,12 @@ def home(filled_home, tmp_path):
 @pytest.fixture
 def empty_home(tmp_path):
     return make_home(tmp_path / "empty")
+
+
+@pytest.fixture
+def context(home):
+    with dg.build_sensor_context(resources={"desk": Desk(home=str(home.path))}) as sensor_context:
+        yield sensor_context
 
 
 @pytest.fixture

@@ -94,6 +94,10 @@ def episodes(values, tag, flow, extra=""):
     return [entsoe_series(run, tag, extra) for _, run in values.dropna().groupby(values.isna().cumsum())]
 
 
+def events(webhook):
+    return [body["event"] for body in webhook]
+
+
 class Services:
     def __init__(self):
         self.requests, self.posted, self.quarters = [], [], {}

@@ -52,12 +52,13 @@ class Lookup:
 class Keeper:
     """Keeps a product as a JSON document."""
 
-    is_large = False  # large values leave the memory when their gate is done
-
     def __init__(
         self, document: Callable[[Any, Any], Any], restored: Callable[[Any, Any], Any], is_large: bool = False
     ) -> None:
-        """Both functions take the asset's first input; then one takes the product, and the other its document."""
+        """Both functions take the asset's first input; then one takes the product, and the other its document.
+
+        Large values leave the memory when their gate is done.
+        """
         self._document, self._restored, self.is_large = document, restored, is_large
 
     def save(self, connection: Connection, rows: Sequence[Product], made: Sequence[Made]) -> list[Made]:

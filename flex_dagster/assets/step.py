@@ -67,7 +67,7 @@ class Step:
             return self._bad_day(day, error)
         try:
             if check := self._asset.check:
-                # Pyomo takes longer for one day than all else takes for a month.
+                # Pyomo takes seconds for each day, so it sees only a run's first.
                 self._verdicts[day] = check.run(made.known, made.value, not self._verdicts)
         except Exception as error:
             told = check.on_failure(self._home, made.known, error, self._context.run.run_id) if check else error

@@ -1,25 +1,14 @@
 """The inbox, from a dropped file to its receipt."""
 
 import dagster as dg
-import pytest
 
 from flex_dagster.definitions import definitions
 from flex_dagster.intake.inbox import empty_inbox
-from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
 from flex_dagster.triggers import sensors
 from flex_models.bidding.bids import Awards, Tender
 from tests.homes import DAY, eve, flexbid
-
-
-@pytest.fixture
-def context(home):
-    with dg.build_sensor_context(resources={"desk": Desk(home=str(home.path))}) as sensor_context:
-        yield sensor_context
-
-
-def events(webhook):
-    return [body["event"] for body in webhook]
+from tests.services import events
 
 
 def test_the_inbox_takes_demand_and_awards_and_rejects_the_rest(home, set_clock, webhook, context, capfd):

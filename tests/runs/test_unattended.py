@@ -7,6 +7,7 @@ from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
 from flex_models.market.series import DAY_AHEAD
 from tests.homes import DAY, add_to_site, attempt, eve, fill, flexbid, make_home, market, on
+from tests.services import events
 
 SCHEDULED = {"dagster/schedule_name": "balancing_schedule"}
 
@@ -17,10 +18,6 @@ def scheduled_run(home, job="balancing"):
         .resolve_job_def(job)
         .execute_in_process(partition_key=str(DAY), tags=SCHEDULED, raise_on_error=False)
     )
-
-
-def events(webhook):
-    return [body["event"] for body in webhook]
 
 
 def test_a_run_that_ends_after_its_gate_is_late_and_writes_no_bid_file(home, set_clock, webhook, monkeypatch):

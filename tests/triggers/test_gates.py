@@ -10,16 +10,7 @@ from flex_dagster.runs.desk import Desk
 from flex_dagster.triggers import sensors
 from flex_models.market.calendar import BERLIN, days_between
 from tests.homes import DAY, eve, flexbid
-
-
-@pytest.fixture
-def context(home):
-    with dg.build_sensor_context(resources={"desk": Desk(home=str(home.path))}) as sensor_context:
-        yield sensor_context
-
-
-def events(webhook):
-    return [body["event"] for body in webhook]
+from tests.services import events
 
 
 @pytest.mark.parametrize(("change", "utc_hours"), [(date(2026, 3, 29), [6, 5, 5]), (date(2026, 10, 25), [5, 6, 6])])
