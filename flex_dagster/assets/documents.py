@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flex_dagster.assets.keeping import Keeper
+from flex_dagster.assets.keeping import DocumentKeeper
 from flex_dagster.runs.decisions import TenderOutcome
 from flex_dagster.runs.gate_day import GateDay
 from flex_models.bidding.bids import Awards, Tender
@@ -58,11 +58,13 @@ def _awards(_: GateDay, document: Document) -> TenderOutcome:
     return TenderOutcome(Awards.model_validate(document), tender_version)
 
 
-PLAIN = Keeper(lambda _, value: value, lambda _, document: document)
-BLOCKING_VOLUMES = Keeper(lambda _, periods: {"periods": periods}, lambda _, document: document["periods"])
+PLAIN = DocumentKeeper(lambda _, value: value, lambda _, document: document)
+BLOCKING_VOLUMES = DocumentKeeper(lambda _, periods: {"periods": periods}, lambda _, document: document["periods"])
 # The curves are large, and follow from the market data alone: only their provenance is kept.
-CURVES = Keeper(_curves_document, lambda known, _: known.inputs.plant_curves, is_large=True)
-CLUSTERS = Keeper(_clusters_document, _clusters)
-OPTIONS = Keeper(_options_document, _options)
-PAPER_TENDER = Keeper(lambda _, tender: tender.model_dump(mode="json"), lambda _, keys: Tender.model_validate(keys))
-AWARDS = Keeper(_awards_document, _awards)
+CURVES = DocumentKeeper(_curves_document, lambda known, _: known.inputs.plant_curves, is_large=True)
+CLUSTERS = DocumentKeeper(_clusters_document, _clusters)
+OPTIONS = DocumentKeeper(_options_document, _options)
+PAPER_TENDER = DocumentKeeper(
+    lambda _, tender: tender.model_dump(mode="json"), lambda _, keys: Tender.model_validate(keys)
+)
+AWARDS = DocumentKeeper(_awards_document, _awards)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -48,33 +49,50 @@ class Lookup:
     reader: GateReader
     known: GateDay | None  # the step's market data, unless that is what it asks for
 
+    def newest_row(self) -> Product:
+        row = products.newest(self.database, self.asset, self.day, self.prefer)
+        if row is None:
+            raise FlexbidError(f"{self.asset} has not been made for {self.day}: materialise it first")
+        return row
 
-class Keeper:
-    """Keeps a product as a JSON document."""
+
+class Keeper(ABC):
+    """Keeps each version of a product in the store, with a JSON document."""
+
+    is_large = False  # large values leave the memory when their gate is done
+
+    @abstractmethod
+    def _document(self, made: Made) -> Any: ...
+
+    @abstractmethod
+    def load(self, lookup: Lookup) -> Made: ...
+
+    def save(self, connection: Connection, rows: Sequence[Product], made: Sequence[Made]) -> list[Made]:
+        """Stores a product per row, and gives them with their versions."""
+        documents = (json.dumps(self._document(each)) for each in made)
+        products.add(connection, [replace(row, document=text) for row, text in zip(rows, documents, strict=True)])
+        return [replace(each, version=row.version) for row, each in zip(rows, made, strict=True)]
+
+
+class DocumentKeeper(Keeper):
+    """For a product that its document holds whole."""
 
     def __init__(
         self, document: Callable[[Any, Any], Any], restored: Callable[[Any, Any], Any], is_large: bool = False
     ) -> None:
-        """Both functions take the asset's first input; then one takes the product, and the other its document.
+        """Both functions take the asset's first input; then one takes the product, and the other its document."""
+        self._to_document, self._restored, self.is_large = document, restored, is_large
 
-        Large values leave the memory when their gate is done.
-        """
-        self._document, self._restored, self.is_large = document, restored, is_large
-
-    def save(self, connection: Connection, rows: Sequence[Product], made: Sequence[Made]) -> list[Made]:
-        """Stores a product per row, and gives them with their versions."""
-        documents = (json.dumps(self._document(each.known, each.value)) for each in made)
-        products.add(connection, [replace(row, document=text) for row, text in zip(rows, documents, strict=True)])
-        return [replace(each, version=row.version) for row, each in zip(rows, made, strict=True)]
+    def _document(self, made: Made) -> Any:
+        return self._to_document(made.known, made.value)
 
     def load(self, lookup: Lookup) -> Made:
-        row = products.newest(lookup.database, lookup.asset, lookup.day, lookup.prefer)
-        if row is None:
-            raise FlexbidError(f"{lookup.asset} has not been made for {lookup.day}: materialise it first")
-        return Made(self._restore(lookup, row), row.mode, row.rests_on, row.version)
+        row = lookup.newest_row()
+        return _made(self._restored(lookup.known, json.loads(row.document)), row)
 
-    def _restore(self, lookup: Lookup, row: Product) -> Any:
-        return self._restored(lookup.known, json.loads(row.document))
+
+def _made(value: Any, row: Product) -> Made:
+    return Made(value, row.mode, row.rests_on, row.version)
 
 
 class _KnownRecord(BaseModel):
@@ -103,10 +121,13 @@ class _KnownRecord(BaseModel):
 
 
 class MarketDataKeeper(Keeper):
-    def __init__(self) -> None:
-        super().__init__(lambda _, known: _KnownRecord.of(known).model_dump(mode="json"), lambda *_: None, True)
+    is_large = True
 
-    def _restore(self, lookup: Lookup, row: Product) -> GateDay:
+    def _document(self, made: Made) -> Any:
+        return _KnownRecord.of(made.value).model_dump(mode="json")
+
+    def load(self, lookup: Lookup) -> Made:
+        row = lookup.newest_row()
         then = _KnownRecord.model_validate_json(row.document)
         known = lookup.reader.read_again(lookup.day, then.live, then.strict, then.as_of, then.start)
         now, notes = _KnownRecord.of(known), then.notes
@@ -117,29 +138,31 @@ class MarketDataKeeper(Keeper):
             )
         if then.live and now.last_batch != then.last_batch:
             notes += Provenance(warnings=(f"Data came in after {lookup.asset} was made: run the whole job to use it",))
-        return replace(known, inputs=known.inputs.with_notes(notes), last_batch=then.last_batch)
+        return _made(replace(known, inputs=known.inputs.with_notes(notes), last_batch=then.last_batch), row)
 
 
 class ForecastKeeper(Keeper):
     """The scenarios go into a table of their own, a row for each series and time."""
 
-    def __init__(self) -> None:
-        super().__init__(lambda _, forecasts: {"warnings": forecasts.warnings}, lambda *_: None)
+    def _document(self, made: Made) -> Any:
+        return {"warnings": made.value.warnings}
 
     def save(self, connection: Connection, rows: Sequence[Product], made: Sequence[Made]) -> list[Made]:
         by_day = zip(rows, made, strict=True)
         products.add_forecasts(connection, [(row, f) for row, each in by_day for f in _series(row.day, each.value)])
         return super().save(connection, rows, made)
 
-    def _restore(self, lookup: Lookup, row: Product) -> PriceForecasts:
+    def load(self, lookup: Lookup) -> Made:
+        row = lookup.newest_row()
         stored = products.distributions(lookup.database, row.asset, row.day, row.version)
-        return PriceForecasts(
+        forecasts = PriceForecasts(
             day_ahead=stored.get(DAY_AHEAD),
             spread=stored.get(SPREAD),
             capacity={direction: stored[name] for direction, name in CAPACITY.items() if name in stored},
             energy={direction: stored[name] for direction, name in ENERGY.items() if name in stored},
             warnings=tuple(json.loads(row.document)["warnings"]),
         )
+        return _made(forecasts, row)
 
 
 def _series(day: date, forecasts: PriceForecasts) -> list[Forecast]:
@@ -159,8 +182,10 @@ class ResultKeeper(Keeper):
     """A gate's bids, or their settlement. The product has the result's own version."""
 
     def __init__(self, kind: type[Model]) -> None:
-        super().__init__(lambda _, result: {"result_version": result.version}, lambda *_: None)
         self.kind = kind
+
+    def _document(self, made: Made) -> Any:
+        return {"result_version": made.value.version}
 
     def save(self, connection: Connection, rows: Sequence[Product], made: Sequence[Made]) -> list[Made]:
         saved = results.add(connection, [each.known.finished(each.value) for each in made])
