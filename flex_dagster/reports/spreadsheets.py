@@ -126,7 +126,7 @@ def _shown_columns(sheet: Sheet) -> list[_Shown]:
         else:
             plain = [_plain(cell, column) for cell in cells]
             longest = max(len(str(each)) for each in (*plain, *str(column.title).split(), "0" * 7))
-            digits = "@" if column.decimals is None else f"{0:.{column.decimals}f}"
+            digits = "@" if column.decimals is None else f"#,##{0:.{column.decimals}f}"
             shown.append(_Shown(column.title, plain, digits, min(longest, 60) + 4))
     return shown
 
@@ -150,7 +150,7 @@ def _write_shown(page: Any, sheet: Sheet, banner: Sequence[Line], style: Any) ->
     header = len(lines)
     page.set_row(header, 15 * max(math.ceil(len(str(column.title)) / (column.width - 3)) for column in columns) + 3)
     for number, column in enumerate(columns):
-        side = "right" if column.number_format.startswith("0") else "left"
+        side = "right" if column.number_format.startswith("#") else "left"
         look = {"align": side, "indent": int(side == "left")}
         page.write(header, number, column.title, style(bold=True, text_wrap=True, bg_color="#DDE5EE", bottom=1, **look))
         page.write_column(header + 1, number, column.cells, style(num_format=column.number_format, **look))
