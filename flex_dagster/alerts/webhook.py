@@ -13,8 +13,7 @@ from flex_dagster.home.page_links import page_url
 from flex_dagster.runs.day_view import page_path
 from flex_dagster.sources.web import SourceError, Web
 from flex_dagster.system.secrets import redacted
-from flex_models.market.calendar import DAY, berlin_time
-from flex_models.market.rules import GATES, INTRADAY_OPENS, Gate, Rules
+from flex_models.market.rules import GATES
 
 Event = Literal[
     "bids_ready",
@@ -64,16 +63,11 @@ def send(recipient: Recipient, message: Message) -> str:
     return answer
 
 
-def deadline_of(rules: Rules, day: date, gate: Gate) -> datetime:
-    """When a gate's bids are due. The plan is, when intraday trading opens."""
-    return berlin_time(day - DAY, INTRADAY_OPENS) if gate == "intraday" else rules.closure(day, gate)
-
-
 def _deadline(home: Home, day: date, gate: str | None) -> datetime | None:
     """None once intraday trading has opened: from then on, each quarter hour has its own."""
     if gate not in GATES:
         return None
-    deadline = deadline_of(rules_or_markets(home, day), day, gate)
+    deadline = rules_or_markets(home, day).deadline(day, gate)
     return None if gate == "intraday" and deadline <= clock.now() else deadline
 
 

@@ -16,6 +16,7 @@ from flex_models.bidding.demand_limits import require_demand_within_reach
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 from flex_models.market.rules import Stage
+from flex_models.warning_marks import SOURCE_FAILED
 
 
 def market_data_asset(gate: Stage) -> Callable[[Callable[..., GateDay]], DailyAsset]:
@@ -31,7 +32,7 @@ def _check_inputs(known: GateDay, *_: Any) -> Figures:
         if known.gate != "settlement":
             require_demand_within_reach(known.inputs.operations.periods, known.site.stores)
     except FlexbidError as error:
-        failures = [warning for warning in known.inputs.notes.warnings if " failed: " in warning]
+        failures = [warning for warning in known.inputs.notes.warnings if SOURCE_FAILED in warning]
         raise type(error)(". ".join([str(error), *failures])) from None
     return {"warnings": len(provenance.warnings)}
 

@@ -114,8 +114,8 @@ def show_bids(
     current: "DayBids", full_hours_only: bool = False, notices: "DayNotices | None" = None, due: str | None = None
 ) -> None:
     """With no `notices`, those of the bids themselves: for bids that have just been made."""
-    from flex_dagster.reports.day_gates import TITLES
     from flex_dagster.reports.day_notices import DayNotices
+    from flex_dagster.reports.deadlines import TITLES
     from flex_dagster.reports.version_notices import BIDS_NAME
 
     show_notices(notices or DayNotices.of(current, ()))

@@ -18,8 +18,8 @@ from flex_dagster.system.secrets import keep_secret, redacted
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 from flex_models.schema import validate
+from flex_models.warning_marks import BROKEN_SITE_FILE
 
-BROKEN = "site.toml is BROKEN and CANNOT be used"
 _MOST_CHANGES_SHOWN = 10
 _LONGEST_LINE_SHOWN = 80
 
@@ -58,11 +58,11 @@ class SiteInForce:
         if not self.mistakes:
             return ()
         if self.site is None:
-            return (f"{BROKEN}, and no earlier valid one is known. NO bids are made until it is mended",)
+            return (f"{BROKEN_SITE_FILE}, and no earlier valid one is known. NO bids are made until it is mended",)
         saved = time_label(datetime.fromtimestamp(self.copy.stat().st_mtime, UTC))
         changes = _changes(lenient_text(self.copy), lenient_text(self.file))
         return (
-            f"{BROKEN}. The last valid one, saved {saved}, is in force. Any change since, such as an outage, "
+            f"{BROKEN_SITE_FILE}. The last valid one, saved {saved}, is in force. Any change since, such as an outage, "
             f"is NOT in {left_out_of}" + f". Changed: {changes}" * bool(changes),
         )
 

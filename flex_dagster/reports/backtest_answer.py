@@ -6,6 +6,7 @@ from flex_dagster.reports.backtest_summary import Summary, percent
 from flex_dagster.reports.tables import COST_PARTS, Table, eur
 from flex_dagster.store.backtests import PARTS
 from flex_models.evaluation.contenders import BASELINE
+from flex_models.warning_marks import is_about_made_up_data
 
 _STAND_INS = ("ladder", "paper", "paper-balancing", "paper-intraday", "hindsight", BASELINE)
 _TIES = "Before 2020-11-03, a capacity bid of zero is taken to win where the marginal price was zero"
@@ -53,12 +54,12 @@ class Answer:
         return [
             text.replace(": do not send these bids", "")
             for text in self.summary.warnings
-            if "EXAMPLE" in text or "synthetic" in text
+            if is_about_made_up_data(text)
         ]
 
     @property
     def warnings(self) -> list[str]:
-        return [text for text in self.summary.warnings if "EXAMPLE" not in text and "synthetic" not in text]
+        return [text for text in self.summary.warnings if not is_about_made_up_data(text)]
 
     @property
     def certainty(self) -> list[str]:

@@ -12,11 +12,10 @@ from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import BASELINE
 from flex_models.evaluation.intervals import share_interval, sum_interval
 from flex_models.site import Site
+from flex_models.warning_marks import is_trading_advice
 
 CHANCE_BANDS = {"low": 1 / 3, "middling": 2 / 3, "high": 1.0}
 _MOST_WARNINGS = 12
-# A backtest follows such advice by itself. It differs from day to day, and would crowd out the real warnings.
-_TRADERS_ADVICE = ("Energy bids beyond the awards need room", "With the day-ahead prices known, other units run")
 
 
 def percent(share: float | None) -> str:
@@ -94,7 +93,7 @@ class Summary:
         given = [
             f"{text} (on {days} of {self.days} days)"
             for text, days in self.backtest.warnings().items()
-            if not text.startswith(_TRADERS_ADVICE)
+            if not is_trading_advice(text)  # a backtest follows it by itself, and it would crowd out the others
         ]
         more = len(given) - _MOST_WARNINGS
         return given[:_MOST_WARNINGS] + [

@@ -1,7 +1,6 @@
 """What the recipient of a gate's files must know, the gravest first."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports.postings import open_energy_bids
@@ -9,6 +8,7 @@ from flex_dagster.reports.spreadsheets import Line
 from flex_dagster.store.results import Stored
 from flex_models.bidding.bids import Orders, Plan, Tender
 from flex_models.market.calendar import time_label
+from flex_models.warning_marks import comes_first, is_grave, is_trading_advice
 
 _SIGNS = "MW are net export: positive is a sale. Energy prices are paid in the direction beside them."
 _MOST_BANNER_LINES = 8  # they are frozen with the header, and must leave room for the bids
@@ -23,15 +23,15 @@ def notes(stored: Stored, site: SiteFile, notices: Sequence[str], advice: Sequen
     """What cannot be met, the notices, what the files are, how to send them, and the other warnings."""
     warnings = dict.fromkeys((*getattr(stored.document, "shortfalls", ()), *stored.document.warnings))
     lines = [
-        *(Line("warning", warning, grave=True) for warning in warnings if "CANNOT" in warning),
-        *(Line("notice", notice) for notice in notices if notice not in warnings),
+        *(Line("warning", warning, grave=True) for warning in warnings if comes_first(warning)),
+        *(Line("notice", notice, is_grave(notice)) for notice in notices if notice not in warnings),
         Line("site", site.name),
         Line("delivery day", str(stored.day)),
         Line("run", f"{run_label(stored)}; as of {time_label(stored.as_of)}"),
         *(Line("deadline", text) for text in _deadline(stored, site)),
         *advice,
         Line("signs", _SIGNS),
-        *(Line("warning", warning, "EXAMPLE" in warning) for warning in warnings if "CANNOT" not in warning),
+        *(Line("warning", warning, is_grave(warning)) for warning in warnings if not comes_first(warning)),
     ]
     return [line._replace(text=" ".join(line.text.splitlines())) for line in lines]
 
@@ -49,7 +49,7 @@ def banner(lines: Sequence[Line]) -> list[Line]:
 
 
 def _weight(line: Line) -> tuple[bool, ...]:
-    return line.grave, line.topic == "notice", "need room" in line.text, line.topic == "warning"
+    return line.grave, line.topic == "notice", is_trading_advice(line.text), line.topic == "warning"
 
 
 def _deadline(stored: Stored, site: SiteFile) -> list[str]:
@@ -60,7 +60,7 @@ def _deadline(stored: Stored, site: SiteFile) -> list[str]:
     elif not isinstance(bids, Plan):
         return []
     elif rules.energy_bidding == "own_market" and (energy := open_energy_bids(stored, rules)):
-        first = energy[0].start - timedelta(minutes=rules.energy_gate_minutes)
+        first = energy[0].start - rules.energy_lead
         text = (
             f"{time_label(first)}, Berlin time, for the first energy bid; each closes {rules.energy_gate_minutes} "
             "minutes before its start"

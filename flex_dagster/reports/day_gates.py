@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.reports import tables
 from flex_dagster.reports.day_notices import DayNotices
+from flex_dagster.reports.deadlines import TITLES, deadlines, in_words, needs_tender, time_left
 from flex_dagster.reports.tables import Table
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.results import NOTHING_SENT
 from flex_models.bidding.bids import Plan
 from flex_models.market.calendar import BERLIN, clock_label, time_label
 from flex_models.market.rules import GATES, Gate, Rules
-
-TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Intraday plan and energy bids"}
 
 
 class VersionFiles(NamedTuple):
@@ -44,7 +43,7 @@ class GateView:
 def open_gate(bids: DayBids, site: SiteFile, now: datetime) -> Gate | None:
     """The next to close. None once the day is over, and where its bids are a replay."""
     rules = site.rules_on(bids.day)
-    skips_tender = "balancing" not in site.bidding.markets and not (bids.tender and bids.tender.document.bids)
+    skips_tender = not needs_tender(site, bids.tender.document if bids.tender else None)
     gate = next((gate for gate in GATES[skips_tender:] if now < rules.closure(bids.day, gate)), None)
     is_replay = gate in bids.by_gate and bids.by_gate[gate].mode == "replay"
     return None if is_replay and not bids.provisional else gate
@@ -55,32 +54,13 @@ def deadline(bids: DayBids, gate: Gate, rules: Rules, now: datetime) -> tuple[st
     closes = rules.closure(bids.day, gate)
     if now >= closes:
         return "The day is over" if gate == "intraday" else f"Closed {_when(closes)}", ""
-    if gate != "intraday":
-        return f"Closes {_when(closes)}", _time_left(closes - now)
-    if not (due := _intraday_deadlines(bids, rules, now)):
-        return f"Trading goes on until the day ends {_when(closes)}", _time_left(closes - now)
-    return ". ".join(text for _, text in due), _time_left(due[0][0] - now)
-
-
-def _intraday_deadlines(bids: DayBids, rules: Rules, now: datetime) -> list[tuple[datetime, str]]:
-    """Of the next energy bid and the next trade, the earlier first."""
-    source, lead, due = bids.provisional or bids.plan, timedelta(minutes=rules.energy_gate_minutes), []
-    energy_bids = source.document.energy_bids if source and rules.energy_bidding == "own_market" else ()
-    if closes := min((bid.start - lead for bid in energy_bids if bid.start - lead > now), default=None):
-        due.append((closes, f"The next energy bid closes {_when(closes)}"))
-    periods = bids.plan.document.periods if bids.plan and not bids.provisional else ()
-    if starts := next((p.start for p in periods if p.start > now and (p.triggers or p.into_range_mw)), None):
-        due.append((starts, f"The next period to trade starts {_when(starts)}"))
-    return sorted(due)
+    intraday = bids.provisional or bids.plan
+    coming = deadlines(rules, bids.day, gate, intraday.document if intraday else None, now)
+    return in_words(coming, _when), time_left(coming, now)
 
 
 def _when(moment: datetime) -> str:
     return f"at {clock_label(moment)} on {moment.astimezone(BERLIN):%a %Y-%m-%d}"
-
-
-def _time_left(span: timedelta) -> str:
-    hours, minutes = divmod(span // timedelta(minutes=1), 60)
-    return f"{hours} h {minutes} min left" if hours else f"{minutes} min left" if minutes else "Under a minute left"
 
 
 def gate_view(
@@ -148,8 +128,7 @@ def _tables(bids: DayBids, gate: Gate, rules: Rules, now: datetime) -> tuple[lis
 
 def _of_plan(plan: Plan, rules: Rules, now: datetime | None) -> tuple[list[Table], list[Table]]:
     """With `now`, what has closed by then is only looked up."""
-    lead = timedelta(minutes=rules.energy_gate_minutes)
-    open_bids = [bid for bid in plan.energy_bids if now is None or bid.start - lead > now]
+    open_bids = [bid for bid in plan.energy_bids if now is None or bid.start - rules.energy_lead > now]
     has_closed = len(open_bids) < len(plan.energy_bids)
     to_do = [
         tables.energy_table(open_bids, "aFRR energy bids" + " that are still open" * has_closed),

@@ -19,6 +19,7 @@ from flex_dagster.store.day_prices import DayPrices
 from flex_models.bidding.bids import Plan
 from flex_models.market.calendar import clock_label, time_label
 from flex_models.market.rules import GATES, Gate
+from flex_models.market.series import SERIES
 from flex_models.plant.units import PRODUCTS
 
 
@@ -56,10 +57,13 @@ def day_page(bids: DayBids, site: SiteFile, notices: DayNotices, prices: DayPric
         reasons=reason_tables(bids.tender, prices) if bids.tender else [],
         plant_charts=plant_charts(bids),
         schedule=_schedule(bids.plan.document, site) if bids.plan else [],
-        inputs=Table(
-            "What these bids rest on", ("Input", "Source"), list(bids.by_gate[last_gate].document.inputs.items())
-        ),
+        inputs=_inputs(bids.by_gate[last_gate].document.inputs),
     )
+
+
+def _inputs(sources: Mapping[str, str]) -> Table:
+    rows = [(SERIES[name].title if name in SERIES else name, source) for name, source in sources.items()]
+    return Table("What these bids rest on", ("Input", "Source"), rows)
 
 
 def _schedule(plan: Plan, site: SiteFile) -> list[dict[str, object]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
 
+from flex_dagster.reports.deadlines import TITLES, in_words, time_left
 from flex_dagster.reports.pages import render
 from flex_dagster.runs.agenda import GateStatus, Records, State
 from flex_dagster.runs.overview import Overview
@@ -12,7 +13,6 @@ from flex_models.market.rules import GATES
 RENEW_EVERY_S = 30
 _MOST_TEXTS = 3  # of one trouble, so that the due files stay near the top
 _URGENT = timedelta(minutes=20)
-_TITLES = {"balancing": "aFRR tender", "day-ahead": "Day-ahead orders", "intraday": "Energy bids, plan"}
 _WORDS: dict[State, str] = {
     "waiting": "Run starts {starts}",
     "awaited": "No bids yet; the run was to start {starts}",
@@ -62,12 +62,6 @@ def error_page(title: str, text: str, root: str) -> str:
     return render("error.html", title=title, text=text, root=root)
 
 
-def time_left(span: timedelta) -> str:
-    """Rounded down, so that it never promises too much."""
-    hours, minutes = divmod(span // timedelta(minutes=1), 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min" if minutes else "under 1 min"
-
-
 def _render(
     template: str, now: datetime, is_in_doubt: Callable[[date], bool] = lambda _: False, **values: object
 ) -> str:
@@ -86,6 +80,7 @@ def _render(
         clock_label=clock_label,
         day_label=_day_label,
         time_left=time_left,
+        in_words=in_words,
         by_route=_by_route,
         words=lambda status: (
             _WORDS[status.state].format(starts=when(status.starts)) + ", with warnings" * is_doubtful(status)
@@ -93,7 +88,7 @@ def _render(
         look=lambda status: "doubtful" if is_doubtful(status) else _LOOKS.get(status.state, ""),
         outcomes=_WORDS,
         looks=_LOOKS,
-        titles=_TITLES,
+        titles=TITLES,
         gates=GATES,
         urgent=_URGENT,
         renew_every_s=RENEW_EVERY_S,

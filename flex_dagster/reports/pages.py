@@ -6,6 +6,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from flex_models.warning_marks import is_grave
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("flex_dagster.reports"),
     autoescape=True,
@@ -21,6 +23,7 @@ def _with_code(text: str) -> Markup:
 
 
 _TEMPLATES.filters["with_code"] = _with_code
+_TEMPLATES.tests["grave"] = is_grave
 
 
 def render(template: str, **values: Any) -> str:

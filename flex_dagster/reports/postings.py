@@ -6,7 +6,6 @@ only say what that product's bids must be, which is right however many of the ea
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import dropwhile
 
 from flex_dagster.reports.market_formats import Offer, market_capacity_price
@@ -78,4 +77,4 @@ def open_energy_bids(stored: Stored, rules: Rules) -> list[StatedBid]:
 
 def has_closed(bid: StatedBid, stored: Stored, rules: Rules) -> bool:
     """By the time that the result was stored. A replay stands at its own gate, where nothing has closed."""
-    return stored.mode != "replay" and bid.start - timedelta(minutes=rules.energy_gate_minutes) < stored.stored_at
+    return stored.mode != "replay" and bid.start - rules.energy_lead < stored.stored_at

@@ -9,6 +9,7 @@ from flex_dagster.store.gate_versions import GateVersions
 from flex_dagster.store.results import NOTHING_SENT, Stored
 from flex_models.bidding.versions import changes
 from flex_models.market.calendar import time_label
+from flex_models.warning_marks import REPLACES
 
 BIDS_NAME = {"balancing": "tender", "day-ahead": "day-ahead orders", "intraday": "intraday plan"}
 _MOST_CHANGES = 4
@@ -38,14 +39,14 @@ def rerun_notices(versions: GateVersions) -> list[str]:
         notices.append(f"{subject} is unchanged from version {before.version}: if that was sent, send nothing again")
     if versions.submitted is not None and versions.newest_replaces:
         notices.append(
-            f"{subject} REPLACES version {before.version} in the files. Changed: {changed(before, newest)}. Version "
+            f"{subject} {REPLACES} version {before.version} in the files. Changed: {changed(before, newest)}. Version "
             f"{before.version} was submitted, and counts until you withdraw or change its bids, as {notes} says, "
             f"and run {record}"
         )
     elif versions.submitted is None and versions.differing:
         old, what = versions.differing[-1], "open energy bids" if versions.gate == "intraday" else "bids"
         notices.append(
-            f"{subject} REPLACES version {old.version}. Changed: {changed(old, newest)}. "
+            f"{subject} {REPLACES} version {old.version}. Changed: {changed(old, newest)}. "
             f"If version {old.version} was sent, its {what} that differ must be withdrawn or changed, as {notes} says"
         )
     return [*notices, *unnamed_notices(versions)]

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
-from flex_dagster.alerts.webhook import deadline_of
 from flex_dagster.home.folder import Home
 from flex_dagster.reports.bid_files import MAIN_FILES, file_names
+from flex_dagster.reports.deadlines import Deadline, deadlines, needs_tender
 from flex_dagster.reports.version_notices import notes_name, rerun_notices
 from flex_dagster.runs.bid_folder import held_version
 from flex_dagster.store import provisional_bids, results
@@ -27,7 +27,7 @@ State = Literal[
     "withheld",  # the user has said that nothing was sent
     "closed",  # it had bids in time
     "missed",
-    "unused",  # it closed before the home's first live run
+    "unused",  # it closed before the home's first live run, or the site keeps out of its market
     "unknown",  # it has closed with no files, and the store cannot be read
 ]
 
@@ -40,7 +40,7 @@ class GateStatus:
     starts: datetime
     deadline: datetime
     closes: datetime  # the deadline, except that a plan stays of use until its day ends
-    energy_gate_minutes: int
+    coming: Sequence[Deadline]
     files: Sequence[str] = ()  # in the day's folder; none unless they are those of one whole version
     notes: Sequence[tuple[str, str]] = ()  # the topics and texts of those files' notes
     version: int | None = None
@@ -86,9 +86,11 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
     newest = versions.live[-1] if versions.live else None
     notes, held = _notes(folder / notes_name(gate)), held_version(folder, gate)
     is_whole = held is not None and (records is None or held == (newest and newest.version))
-    is_provisional = any(topic == "PROVISIONAL" for topic, _ in notes) and (
-        records is None or provisional_bids.standing(home.database, day) is not None
-    )
+    says_provisional = any(topic == "PROVISIONAL" for topic, _ in notes)
+    provisional = provisional_bids.standing(home.database, day) if records and says_provisional else None
+    is_provisional = says_provisional and (records is None or provisional is not None)
+    shown, site = provisional or newest, home.site_in_force().site
+    bids = shown.document if shown else None
 
     state: State
     if versions.submitted == NOTHING_SENT:
@@ -97,6 +99,8 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
         state = "submitted"
     elif now >= closes:
         state = records.outcome(day, gate) if records else "closed" if is_whole else "unknown"
+    elif gate == "balancing" and site and not needs_tender(site, bids):
+        state = "unused"
     elif is_whole or is_provisional:
         state = "ready" if is_whole else "provisional"
     elif newest:
@@ -113,9 +117,9 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
         gate,
         state,
         starts,
-        deadline_of(rules, day, gate),
+        rules.deadline(day, gate),
         closes,
-        rules.energy_gate_minutes,
+        deadlines(rules, day, gate, bids, now),
         files=[name for name in names if has_files and (folder / name).is_file()],
         notes=notes if has_files else (),
         version=held if is_whole else None,
@@ -127,7 +131,7 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
 def due_next(statuses: Sequence[GateStatus], now: datetime) -> list[GateStatus]:
     """The next gate that is open and not dealt with, and today's energy bids if they are news. Files come first."""
     today = delivery_day(now)
-    undone = [each for each in statuses if now < each.closes and each.state not in ("submitted", "withheld")]
+    undone = [each for each in statuses if now < each.closes and each.state not in ("submitted", "withheld", "unused")]
     coming = sorted((each for each in undone if each.day > today), key=lambda each: each.deadline)
     news = [
         each

@@ -8,9 +8,10 @@ from pathlib import Path
 from flex_dagster import clock
 from flex_dagster.home.folder import Home
 from flex_dagster.home.site_file import SiteFile
-from flex_dagster.reports.day_gates import TITLES, deadline, open_gate
+from flex_dagster.reports.day_gates import deadline, open_gate
 from flex_dagster.reports.day_notices import DayNotices
 from flex_dagster.reports.day_page import Surroundings, day_page
+from flex_dagster.reports.deadlines import TITLES
 from flex_dagster.runs.day_files import gate_files, ledger_files
 from flex_dagster.runs.outdated import outdated
 from flex_dagster.store.day_bids import DayBids
@@ -45,11 +46,6 @@ def due_next(home: Home, bids: DayBids) -> str | None:
         return None
     closes, time_left = deadline(bids, gate, site.rules_on(bids.day), now)
     return f"Open now: {TITLES[gate]}. {time_left}. {closes}."
-
-
-def outdated_notices(home: Home, day: date, mode: Mode = "live") -> list[str]:
-    """Why the day's bids no longer fit, each with what to run. Raises FlexbidError if the day has no bids."""
-    return list(notices_of(home, _read(home, day, mode)).outdated)
 
 
 def notices_of(home: Home, bids: DayBids) -> DayNotices:

@@ -14,6 +14,7 @@ from flex_dagster.store.gate_versions import GateVersions
 from flex_dagster.store.results import Stored
 from flex_models.market.calendar import clock_label
 from flex_models.market.rules import GATES, Gate
+from flex_models.warning_marks import gravest_first
 
 
 def publish(home: Home, known: GateDay, stored: Stored) -> None:
@@ -62,5 +63,4 @@ def _cannot_be_met(stored: Stored) -> str:
 
 
 def _listed(texts: Sequence[str]) -> str:
-    """What cannot be met or used comes first."""
-    return "".join(f"\n- {text}" for text in sorted(texts, key=lambda text: "CANNOT" not in text))
+    return "".join(f"\n- {text}" for text in gravest_first(texts))

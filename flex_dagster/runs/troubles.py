@@ -16,6 +16,7 @@ from flex_dagster.store.database import StoreError
 from flex_dagster.store.day_bids import DayBids
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label, delivery_day, time_label
+from flex_models.warning_marks import AT_RISK, EXAMPLE_DEMAND, is_shortfall
 
 _REJECTED_SHOWN_FOR = timedelta(days=3)
 _MOST_REJECTED_SHOWN = 3
@@ -40,7 +41,7 @@ def of_site_file(in_force: SiteInForce) -> Iterator[Trouble]:
 def of_store(error: FlexbidError, statuses: Sequence[GateStatus], now: datetime) -> Iterator[Trouble]:
     """With no store to ask, the files' notes still say what their run could not meet."""
     for status in statuses:
-        if now < status.closes and (texts := [text for text in status.noted("warning") if "CANNOT BE MET" in text]):
+        if now < status.closes and (texts := [text for text in status.noted("warning") if is_shortfall(text)]):
             yield Trouble(f"Promises for {status.day} CANNOT BE MET", texts)
     unknown = "This page shows the bid files as they lie. Whether they are outdated, or were submitted, is not known"
     yield Trouble("The store cannot be read", [str(error), unknown], of_every_day=True)
@@ -54,7 +55,7 @@ def of_bids(home: Home, day: date) -> Iterator[Trouble]:
         yield Trouble(f"Promises for {day} CANNOT BE MET", list(shortfalls), day=day)
     if notices.outdated:
         yield Trouble(f"The bids for {day} are OUTDATED", notices.outdated, grave=False, day=day)
-    if examples := [text for text in notices.warnings if "EXAMPLE" in text]:
+    if examples := [text for text in notices.warnings if EXAMPLE_DEMAND in text]:
         yield Trouble(f"The bids for {day} rest on an example", examples, grave=False, day=day)
 
 
@@ -65,7 +66,7 @@ def of_plant(home: Home, now: datetime) -> Iterator[Trouble]:
         raise
     except FlexbidError:  # a missing plan and a broken site file are troubles of their own
         return
-    if at_risk := [text for text in alarms if "MAY NOT BE MET" in text]:  # the others are the plan's shortfalls
+    if at_risk := [text for text in alarms if AT_RISK in text]:  # the others are the plan's shortfalls
         yield Trouble("The plant's newest report puts an award at risk", at_risk, day=delivery_day(now))
 
 

@@ -12,6 +12,7 @@ from flex_dagster.sources.source import Source, Topic, span_name
 from flex_dagster.sources.web import ClosedError, SourceError, Web
 from flex_dagster.system.secrets import redacted
 from flex_models.errors import FlexbidError
+from flex_models.warning_marks import SOURCE_FAILED
 
 _MOST_REFUSALS = 3  # after so many files in a row with an error status, the topic is given up
 _MOST_CAUSES = 3  # that are named
@@ -55,13 +56,13 @@ class Client:
         """A line for each cause, however many files it struck."""
         title = self.source.title
         lines = [
-            f"{title} failed: {cause} ({names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)})"
+            f"{title}{SOURCE_FAILED}{cause} ({names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)})"
             for cause, names in self._bad_files.items()
             if cause != self.given_up
         ]
         if len(lines) > _MOST_CAUSES:
             lines[_MOST_CAUSES:] = [f"{title} failed for further causes: {len(lines) - _MOST_CAUSES}"]
-        return lines + [f"{title} failed: {self.given_up}"] * bool(self.given_up)
+        return lines + [f"{title}{SOURCE_FAILED}{self.given_up}"] * bool(self.given_up)
 
     @contextmanager
     def _noting(self, name: str) -> Iterator[None]:

@@ -9,7 +9,7 @@ from typing import Any
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.alerts.webhook import alert, deadline_of
+from flex_dagster.alerts.webhook import alert
 from flex_dagster.assets.events import evaluation, newest_materializations
 from flex_dagster.assets.health import BIDS_OF, IN_TIME, missed
 from flex_dagster.home.folder import Home, UnattendedHome, rules_or_markets
@@ -66,7 +66,7 @@ def gate_watch(context: dg.SensorEvaluationContext, desk: Desk) -> dg.SkipReason
     rules = rules_or_markets(home, day)
     notice = timedelta(minutes=home.site_in_force().alerts.minutes_before_gate)
     for gate in reversed(GATES):
-        closes = deadline_of(rules, day, gate)
+        closes = rules.deadline(day, gate)
         if max(closes - notice, rules.start(day, gate)) <= now < closes + _WATCHED_AFTER_GATE:
             if context.cursor == f"{day} {gate}":
                 break

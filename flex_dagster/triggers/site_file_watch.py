@@ -8,9 +8,9 @@ from typing import Any
 import dagster as dg
 
 from flex_dagster import clock
-from flex_dagster.alerts.webhook import alert, deadline_of
+from flex_dagster.alerts.webhook import alert
 from flex_dagster.home.folder import Home, rules_or_markets
-from flex_dagster.home.last_valid import BROKEN, SiteInForce
+from flex_dagster.home.last_valid import SiteInForce
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.runs.desk import Desk
 from flex_dagster.store import results
@@ -19,6 +19,7 @@ from flex_models.market.calendar import DAY
 from flex_models.market.rules import GATES, Gate
 from flex_models.site import Site
 from flex_models.strategies import with_strategy
+from flex_models.warning_marks import BROKEN_SITE_FILE
 
 
 @dg.sensor(minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
@@ -46,7 +47,7 @@ def _gate_at_hand(home: Home, in_force: SiteInForce) -> Gate | None:
     """From a while before its run starts, so that a mended file still gets into the bids, until they are due."""
     day, notice = clock.tomorrow(), timedelta(minutes=in_force.alerts.minutes_before_gate)
     rules = rules_or_markets(home, day)
-    at_hand = [gate for gate in GATES if rules.start(day, gate) - notice <= clock.now() < deadline_of(rules, day, gate)]
+    at_hand = [gate for gate in GATES if rules.start(day, gate) - notice <= clock.now() < rules.deadline(day, gate)]
     return at_hand[-1] if at_hand else None
 
 
@@ -69,7 +70,9 @@ def _open_gates_on_another_file(home: Home, site: SiteFile) -> list[str]:
         bids = results.current(home.database, results.RESULT_OF[gate], day)
         if bids is None or bids.mode != "live" or clock.now() >= site.rules_on(day).closure(day, gate):
             continue
-        if _for_bids(bids.settings["site"]) != settings or any(BROKEN in text for text in bids.document.warnings):
+        if _for_bids(bids.settings["site"]) != settings or any(
+            BROKEN_SITE_FILE in text for text in bids.document.warnings
+        ):
             lines.append(f"the {gate} bids for {day}: flexbid run {day} --gate {gate}")
     return lines
 

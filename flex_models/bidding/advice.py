@@ -13,6 +13,7 @@ from flex_models.site import Site
 from flex_models.storage.policy import Standing
 from flex_models.storage.state import Levels, store_states
 from flex_models.storage.stores import flows_by_name
+from flex_models.warning_marks import AT_RISK
 
 _OLD_AFTER = timedelta(minutes=30)
 
@@ -82,7 +83,7 @@ def advise(site: Site, today: Plan, tomorrow: Plan | None, report: PlantReport |
     if periods[0].standing == "awards only":
         warnings.append("The stores are outside the plan's band: the awards still hold, but no energy bid beyond them")
     remedy = "Run the intraday job again"
-    alarms = [f"An award MAY NOT BE MET: {text}. {remedy}, and tell your aggregator" for text in troubles if has_awards]
+    alarms = [f"An award {AT_RISK}: {text}. {remedy}, and tell your aggregator" for text in troubles if has_awards]
     warnings += [f"The plan no longer holds: {text}. {remedy}" for text in troubles if not has_awards]
     return Advice(
         at=now,

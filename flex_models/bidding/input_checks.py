@@ -12,6 +12,7 @@ from flex_models.forecast.site_series import STALE_AFTER_DAYS, USELESS_AFTER_DAY
 from flex_models.market.calendar import berlin_time
 from flex_models.market.history import HISTORY_DAYS, KnownSeries
 from flex_models.market.series import DAY_AHEAD, ENERGY, FUNDAMENTALS, INTRADAY, SERIES
+from flex_models.warning_marks import SYNTHETIC_MARKET
 
 SYNTHETIC = "synthetic"  # the origin of the demo's market
 _FEWEST_DAYS = 20  # what is left of four weeks after publication delays and a few gaps
@@ -57,7 +58,7 @@ def has_energy_history(known: KnownSeries) -> bool:
 
 def stale_warnings(known: KnownSeries, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(
-        f"{name} is stale: its newest value is from {known.grid.days[-1 - age]}"
+        f"{SERIES[name].label} is stale: its newest value is from {known.grid.days[-1 - age]}"
         for name in names
         if (age := _age_days(known, name)) > STALE_AFTER_DAYS
     )
@@ -76,11 +77,12 @@ def _newest_day_warnings(known: KnownSeries, name: str) -> tuple[str, ...]:
     due = np.flatnonzero(SERIES[name].known_at(midnights) <= known.as_of)
     if not len(due) or np.isnan(known.by_day(name)[due[-1] - len(days)]).mean() <= 0.5:
         return ()
-    return (f"{name} is missing for {days[due[-1]]}, which should be published by now: fetch or import it",)
+    late_day = days[due[-1]]
+    return (f"{SERIES[name].label} is missing for {late_day}, which should be published by now: fetch or import it",)
 
 
 def synthetic_warnings(known: KnownSeries) -> tuple[str, ...]:
-    return ("The market data is synthetic",) * any(SYNTHETIC in origins for origins in known.origins.values())
+    return (SYNTHETIC_MARKET,) * any(SYNTHETIC in origins for origins in known.origins.values())
 
 
 def energy_history_warnings(known: KnownSeries) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.reserve_tables import ReserveMw, Room
 from flex_models.bidding.scheduling import day_ahead_costs_eur
 from flex_models.market.calendar import DIRECTIONS, Direction, Product, block_number
+from flex_models.warning_marks import NOT_MET
 
 _COARSER_STEP_MW = 0.01  # the shortfall that it counts as, if only the full request can be followed
 
@@ -124,7 +125,7 @@ def _shortfalls(inputs: DayInputs, awarded: Product, awarded_mw: int, held: Sequ
             cut = set(periods)
             when = times_text(inputs.starts, [t in cut for t in range(len(inputs.starts))])
             shortfalls.append(
-                f"{awarded.name}: the award of {awarded_mw} MW CANNOT BE MET {when}; the plant can hold {mw} MW. "
+                f"{awarded.name}: the award of {awarded_mw} MW {NOT_MET} {when}; the plant can hold {mw} MW. "
                 "Tell your aggregator"
             )
     return shortfalls

@@ -21,6 +21,7 @@ from flex_models.schedule.state import PlantState, state_after
 from flex_models.storage.course import Course, with_flows
 from flex_models.storage.state import pooled_flows_mw, pooled_level_mwh
 from flex_models.storage.stores import KINDS
+from flex_models.warning_marks import NEED_ROOM, NOT_DELIVERED
 
 LAST_TRADE = timedelta(minutes=5)  # before delivery, within one control area
 FEW_STARTS_PER_DAY = 4  # service contracts allow two to four
@@ -38,19 +39,23 @@ def cleared_positions(inputs: DayInputs, orders: Orders) -> list[float]:
     return [order.cleared_mw(price, tick_mw) for order, price in zip(orders.periods, prices, strict=True)]
 
 
+def undeliverable(inputs: DayInputs, stuck: Sequence[bool]) -> tuple[str, ...]:
+    """The shortfall that names the periods whose position is `stuck`, if there are any."""
+    if not any(stuck):
+        return ()
+    return (
+        f"The day-ahead position {NOT_DELIVERED} beside the awards {times_text(inputs.starts, stuck)}: "
+        "it must be traded intraday into the plan's range",
+    )
+
+
 def undeliverable_positions(
     inputs: DayInputs, orders: Orders, positions_mw: Sequence[float], held: Sequence[Obligation]
 ) -> list[str]:
     """An account of the cleared positions that the orders' own lineups cannot deliver beside the awards."""
     curves = inputs.curves.along([inputs.curves.nearest_that_runs(t, o.running) for t, o in enumerate(orders.periods)])
     stuck = [not curves.delivers(t, mw, *each.mw) for t, (mw, each) in enumerate(zip(positions_mw, held, strict=True))]
-    if not any(stuck):
-        return []
-    shortfall = (
-        f"The day-ahead position CANNOT BE DELIVERED beside the awards {times_text(inputs.starts, stuck)}: it must be "
-        "traded intraday into the plan's range"
-    )
-    return [shortfall]
+    return list(undeliverable(inputs, stuck))
 
 
 def room_warnings(periods: Sequence[PlannedPeriod], needs_room: Collection[datetime]) -> list[str]:
@@ -63,7 +68,7 @@ def room_warnings(periods: Sequence[PlannedPeriod], needs_room: Collection[datet
             trades.append(f"{verb} {size} {times_text(starts, [each > 0 for each in mw])}")
     if not trades:
         return []
-    return [f"Energy bids beyond the awards need room: before placing them, {'; '.join(trades)}"]
+    return [f"{NEED_ROOM}: before placing them, {'; '.join(trades)}"]
 
 
 def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from flex_models.bidding.bids import Orders
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.plan import cleared_positions
+from flex_models.bidding.plan import cleared_positions, undeliverable
 from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.provenance import Provenance
 
@@ -42,9 +42,4 @@ def beyond_the_stores(inputs: DayInputs, awards_mw: Sequence[tuple[int, int]]) -
     for t, (mw, (up_mw, down_mw)) in enumerate(zip(inputs.entered_position_mw, awards_mw, strict=True)):
         least_mw, most_mw = inputs.store_curves.range_mw(t)
         stuck.append(bool(mw - down_mw < least_mw - 1e-6 or mw + up_mw > most_mw + 1e-6))
-    if not any(stuck):
-        return ()
-    return (
-        f"The day-ahead position CANNOT BE DELIVERED beside the awards {times_text(inputs.starts, stuck)}: "
-        "it must be traded intraday into the plan's range",
-    )
+    return undeliverable(inputs, stuck)

@@ -1,7 +1,7 @@
 """Energy bids that stand in for a plan's while the day-ahead prices are missing."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from flex_models.bidding.bids import Awards, EnergyBid, Result
 from flex_models.market.rules import Rules
@@ -24,5 +24,5 @@ def with_closed(
     bids: Sequence[EnergyBid], sent: Sequence[EnergyBid], rules: Rules, now: datetime
 ) -> tuple[EnergyBid, ...]:
     """The `sent` bids whose gate has closed, and then those of `bids` whose gate has not."""
-    first_open = now + timedelta(minutes=rules.energy_gate_minutes)
+    first_open = now + rules.energy_lead
     return (*(bid for bid in sent if bid.start < first_open), *(bid for bid in bids if bid.start >= first_open))

@@ -9,6 +9,7 @@ from flex_models.bidding.plan import LAST_TRADE, energy_products, room_warnings
 from flex_models.bidding.plant_day import times_text
 from flex_models.market.calendar import clock_label
 from flex_models.plant.units import Running
+from flex_models.warning_marks import NOT_MET
 
 
 def under_way(inputs: DayInputs, earlier: Sequence[Order | PlannedPeriod], now: datetime) -> tuple[Running, ...]:
@@ -53,7 +54,7 @@ def carried_over(plan: Plan, earlier: Plan | None, inputs: DayInputs, now: datet
 
 def _first_open(inputs: DayInputs, now: datetime, starts: set[datetime]) -> datetime:
     """The first of `starts` at which an energy product begins whose gate is still to come."""
-    gate = now + timedelta(minutes=inputs.rules.energy_gate_minutes)
+    gate = now + inputs.rules.energy_lead
     open_starts = (product.start for product in energy_products(inputs) if product.start >= gate)
     return next((start for start in open_starts if start in starts), inputs.starts[-1] + timedelta(days=1))
 
@@ -82,7 +83,7 @@ def _still_deliverable(
         return periods, []
     starts = [period.start for period in (*closed, *(p for p in plan.periods if p.start >= closed[-1].end))]
     when = times_text(starts, [start in unmet for start in starts])
-    return periods, [f"The closed energy bids {when} CANNOT BE MET. Tell your aggregator"]
+    return periods, [f"The closed energy bids {when} {NOT_MET}. Tell your aggregator"]
 
 
 def _untraded(period: PlannedPeriod) -> PlannedPeriod:

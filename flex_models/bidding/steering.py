@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ class Steering:
         return level_mwh.clip(*(self.band(moment) if self.is_in_band(measured) else self.pools.whole))
 
     def gate(self, bid: EnergyBid) -> datetime:
-        return bid.start - timedelta(minutes=self._rules.energy_gate_minutes)
+        return bid.start - self._rules.energy_lead
 
     def energy_bid(self, planned: EnergyBid, measured: Measured | None) -> EnergyBid:
         """Priced for the level that is expected. From outside the band, nothing is bid beyond the award."""

@@ -12,6 +12,7 @@ from flex_models.market.history import QUARTERS_PER_DAY, KnownSeries
 from flex_models.market.holidays import WORKDAY, day_types
 from flex_models.market.series import DEMAND
 from flex_models.plant.units import PRODUCTS, Plant, output_range_mw
+from flex_models.warning_marks import EXAMPLE_DEMAND
 
 PLAN = "the site's own plan"
 FORECAST = "a forecast from the site's recent days of the same type"
@@ -41,7 +42,7 @@ def day_demand(known: KnownSeries, plant: Plant) -> DayDemand:
             np.full(len(slots), grid.day.timetuple().tm_yday), slots // 4, day_types([grid.day])
         )
         scaled = example * (np.array(sizes) / _PAPER_PLANT_MW)[:, None]
-        return DayDemand(scaled, EXAMPLE, ("The demand is an EXAMPLE, not this site's: do not send these bids",))
+        return DayDemand(scaled, EXAMPLE, (f"{EXAMPLE_DEMAND}, not this site's: do not send these bids",))
 
     rows, warnings, source = [], [], PLAN
     for name, product in zip(DEMAND, PRODUCTS, strict=True):

@@ -8,6 +8,7 @@ from flex_models.arrays import Bools
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import QUARTER_MINUTES, period_starts, time_label
 from flex_models.market.history import KnownSeries
+from flex_models.market.series import SERIES
 
 STALE_AFTER_DAYS = 5
 USELESS_AFTER_DAYS = 31
@@ -53,4 +54,4 @@ def stale_warnings(known: KnownSeries, name: str) -> list[str]:
     newest = newest_day(known, name)
     if newest is None or (known.grid.day - newest).days <= STALE_AFTER_DAYS:
         return []
-    return [f"{name} is stale: its newest value is from {newest}"]
+    return [f"{SERIES[name].label} is stale: its newest value is from {newest}"]

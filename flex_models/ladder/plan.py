@@ -18,8 +18,7 @@ from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_cur
 from flex_models.ladder.valuation import Market
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES
 from flex_models.plant.curves import CostCurves
-
-RESCHEDULED = "With the day-ahead prices known, other units run than the orders counted on"
+from flex_models.warning_marks import RESCHEDULED
 
 
 def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation], shortfalls: tuple[str, ...]) -> Plan:

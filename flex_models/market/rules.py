@@ -1,7 +1,7 @@
 """German market rules by delivery day: the one table that the rest of the code asks."""
 
 import math
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -69,6 +69,15 @@ class Rules(Model):
         if gate in ("intraday", "settlement"):
             return berlin_time(day + DAY)
         return berlin_time(day - DAY, self.balancing_gate if gate == "balancing" else self.day_ahead_gate)
+
+    def deadline(self, day: date, gate: Gate) -> datetime:
+        """When a gate's bids are due. The plan is, when intraday trading opens."""
+        return berlin_time(day - DAY, INTRADAY_OPENS) if gate == "intraday" else self.closure(day, gate)
+
+    @property
+    def energy_lead(self) -> timedelta:
+        """How long before its start an energy bid closes."""
+        return timedelta(minutes=self.energy_gate_minutes)
 
     def winning_limits(self, marginal_prices: Floats) -> Floats:
         """A capacity bid wins if it is strictly below this."""

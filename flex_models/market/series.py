@@ -33,6 +33,7 @@ NO_REQUEST = float("-inf")  # as a marginal energy price: no bid lies below it
 @dataclass(frozen=True)
 class Series:
     name: str
+    title: str  # for people; it follows "the"
     unit: str
     interval: Literal["period", "block", "day"]  # what a lone value holds for
     lowest: float
@@ -40,6 +41,11 @@ class Series:
     published: timedelta | None  # on the wall clock, from the start of the delivery day; None: the site's own plan
     usual_peak: float = 0.0  # a day's values rarely all stay below this
     noise: float = 0.0  # a value down to this far below zero is a meter's or a model's noise, and means zero
+
+    @property
+    def label(self) -> str:
+        """For the start of a sentence: in words, and by the name that a file's column needs."""
+        return f"The {self.title} ({self.name})"
 
     def implausible(self, values: Floats) -> Bools:
         no_request = (values == NO_REQUEST) & (self.name in ENERGY.values())
@@ -63,23 +69,37 @@ def _at(days: int, hours: float) -> timedelta:
 SERIES = {
     series.name: series
     for series in (
-        Series(DAY_AHEAD, "EUR/MWh", "period", -1000, 6000, _at(-1, 13), 2),
-        Series(POSITION, "MW", "period", -500, 500, _at(-1, 13)),
-        Series(INTRADAY, "EUR/MWh", "period", -10_000, 10_000, _at(2, 0), 2),
-        *(Series(name, "EUR/MW/h", "block", 0, 100_000, _at(-1, 9.5)) for name in CAPACITY.values()),
-        *(Series(name, "EUR/MWh", "period", -100_000, 100_000, _at(1, 1)) for name in ENERGY.values()),
-        Series(GAS, "EUR/MWh", "day", 0, 1000, _at(1, 10), 3),
-        Series(CO2, "EUR/t", "day", 0, 1000, _at(1, 10), 3),
-        Series(WIND, "MW", "period", 0, 200_000, _at(-1, 18), 200, noise=25),
-        *(Series(name, "MW", "period", 0, 200_000, _at(-1, 18), noise=25) for name in WIND_PARTS.values()),
-        Series(SOLAR, "MW", "period", 0, 250_000, _at(-1, 18), 200, noise=25),
-        Series(LOAD, "MW", "period", 5000, 150_000, _at(-1, 10)),
-        Series(DEMAND[0], "MW", "period", -500, 500, None, 0.02),  # a net demand may be below zero
-        *(Series(name, "MW", "period", 0, 500, None, 0.02, noise=0.01) for name in DEMAND[1:]),
-        *(Series(name, "MW", "period", 0, 500, None, noise=0.05) for name in GENERATION.values()),
-        *(Series(name, "MW", "period", 0, 10_000, _at(1, 1)) for name in ACTIVATED.values()),
-        Series(WEATHER[WIND], "share", "period", 0, 1, _at(-1, 6)),
-        Series(WEATHER[SOLAR], "W/m²", "period", 0, 1500, _at(-1, 6)),
-        Series(WEATHER[LOAD], "°C", "period", -50, 55, _at(-1, 6)),
+        Series(DAY_AHEAD, "day-ahead price", "EUR/MWh", "period", -1000, 6000, _at(-1, 13), 2),
+        Series(POSITION, "day-ahead position", "MW", "period", -500, 500, _at(-1, 13)),
+        Series(INTRADAY, "intraday index", "EUR/MWh", "period", -10_000, 10_000, _at(2, 0), 2),
+        *(
+            Series(name, f"{direction} aFRR capacity price", "EUR/MW/h", "block", 0, 100_000, _at(-1, 9.5))
+            for direction, name in CAPACITY.items()
+        ),
+        *(
+            Series(name, f"{direction} aFRR energy price", "EUR/MWh", "period", -100_000, 100_000, _at(1, 1))
+            for direction, name in ENERGY.items()
+        ),
+        Series(GAS, "gas price", "EUR/MWh", "day", 0, 1000, _at(1, 10), 3),
+        Series(CO2, "CO2 price", "EUR/t", "day", 0, 1000, _at(1, 10), 3),
+        Series(WIND, "German wind forecast", "MW", "period", 0, 200_000, _at(-1, 18), 200, noise=25),
+        *(
+            Series(name, f"German {part} wind forecast", "MW", "period", 0, 200_000, _at(-1, 18), noise=25)
+            for part, name in WIND_PARTS.items()
+        ),
+        Series(SOLAR, "German solar forecast", "MW", "period", 0, 250_000, _at(-1, 18), 200, noise=25),
+        Series(LOAD, "German load forecast", "MW", "period", 5000, 150_000, _at(-1, 10)),
+        Series(DEMAND[0], "electricity demand", "MW", "period", -500, 500, None, 0.02),  # net, so it may be below zero
+        Series(DEMAND[1], "heat demand", "MW", "period", 0, 500, None, 0.02, noise=0.01),
+        Series(DEMAND[2], "cooling demand", "MW", "period", 0, 500, None, 0.02, noise=0.01),
+        Series(GENERATION["pv"], "site's PV output", "MW", "period", 0, 500, None, noise=0.05),
+        Series(GENERATION["wind"], "site's wind output", "MW", "period", 0, 500, None, noise=0.05),
+        *(
+            Series(name, f"activated {direction} aFRR", "MW", "period", 0, 10_000, _at(1, 1))
+            for direction, name in ACTIVATED.items()
+        ),
+        Series(WEATHER[WIND], "weather forecast for wind", "share", "period", 0, 1, _at(-1, 6)),
+        Series(WEATHER[SOLAR], "weather forecast for sunshine", "W/m²", "period", 0, 1500, _at(-1, 6)),
+        Series(WEATHER[LOAD], "temperature forecast", "°C", "period", -50, 55, _at(-1, 6)),
     )
 }

@@ -93,11 +93,11 @@ def links(html):
 def test_the_open_gate_leads_with_its_deadline_files_and_bids(tendered, set_clock):
     page, folder = current_page(tendered, DAY), tendered.day_folder(DAY, live=True)
     lead = section(page, "balancing")
-    assert all(text in lead for text in ("Open now", "Closes at 09:00 on Tue 2024-06-11", "40 min left", "Ready"))
+    assert all(text in lead for text in ("Open now", "Due at 09:00 on Tue 2024-06-11", "40 min left", "Ready"))
     assert links(lead) == ["tender.xlsx", "tender.csv", "tender-notes.txt"] and "<details" not in lead.split("POS_")[0]
     assert "../../" in links(page) and "../../" not in links((folder / "day.html").read_text())
     assert "&lt;b&gt;CHP" in page and "<b>CHP" not in page
-    assert "40 min left. Closes at 09:00 on Tue 2024-06-11" in flexbid("bids", DAY, home=tendered).out
+    assert "40 min left. Due at 09:00 on Tue 2024-06-11" in flexbid("bids", DAY, home=tendered).out
 
     (folder / "tender.csv").unlink()
     set_clock(eve(11, 30))

@@ -11,7 +11,7 @@ import pytest
 
 from flex_dagster.home.folder import Home
 from flex_dagster.runs import bid_folder
-from flex_dagster.runs.day_view import current_page, outdated_notices
+from flex_dagster.runs.day_view import current_page, notices_of
 from flex_dagster.store import results
 from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Orders, Plan, Tender
@@ -58,6 +58,10 @@ def planned(tmp_path, set_clock):
 
 def page(home, live=True):
     return unescape((home.day_folder(DAY, live) / "day.html").read_text()).partition("<body>")[2]
+
+
+def outdated_notices(home):
+    return list(notices_of(home, DayBids.read(home.database, DAY)).outdated)
 
 
 def bids_json(home):
@@ -143,7 +147,7 @@ def test_later_gates_build_on_what_was_submitted(twice, set_clock):
     flexbid("run", DAY, "--gate", "day-ahead", home=twice)
     bids = DayBids.read(twice.database, DAY)
     assert bids.awards.won and set(bids.awards.won) <= set(bids.versions["balancing"].live[0].document.bids)
-    assert outdated_notices(twice, DAY) == []
+    assert outdated_notices(twice) == []
     assert f"run `flexbid run {DAY} --gate day-ahead`" in submit(twice, "balancing", "none")
     assert rows(twice, "FROM tenders") == bids_json(twice)["tender"] == []
 
@@ -159,13 +163,13 @@ def test_later_gates_build_on_what_was_submitted(twice, set_clock):
     assert [p.position_mw for p in on_the_hour] == [
         ordered[p.start].cleared_mw(p.day_ahead_price, 0.1) for p in on_the_hour
     ]
-    assert plan.awards.won == () and outdated_notices(twice, DAY) == []
+    assert plan.awards.won == () and outdated_notices(twice) == []
 
     assert "The day-ahead orders that count have changed" in submit(twice, "day-ahead", "none")
     submit(twice, "intraday", 1)
     flexbid("run", DAY, "--gate", "intraday", home=twice)
     assert rows(twice, "SELECT DISTINCT version, position_mw FROM plan") == [(2, 0.0)]
-    assert rows(twice, "FROM orders") == bids_json(twice)["periods"] == outdated_notices(twice, DAY) == []
+    assert rows(twice, "FROM orders") == bids_json(twice)["periods"] == outdated_notices(twice) == []
 
 
 def test_a_day_is_settled_again_when_another_plan_is_named(planned, set_clock):
@@ -212,14 +216,14 @@ def test_the_page_has_the_plans_cost_and_is_renewed_when_awards_or_demand_come(p
     bids, fresh = DayBids.read(planned.database, DAY), current_page(planned, DAY)
     cost = f"{sum(period.expected.total for period in bids.plan.document.periods):,.0f} EUR"
     assert cost in fresh and f"{bids.tender.document.expected.cost_eur:,.0f} EUR" not in fresh
-    assert "Ready" in fresh and outdated_notices(planned, DAY) == []
+    assert "Ready" in fresh and outdated_notices(planned) == []
 
     (planned.path / "demand.csv").write_text("time,heat_demand_mw\n2024-06-12T10:00Z,2.5\n")
     flexbid("import", planned.path / "demand.csv", home=planned)
     remedy = f"since version 1 of the intraday plan: run `flexbid run {DAY} --gate intraday`"
     assert f"The demand has changed (heat_demand_mw) {remedy}" in page(planned) and "Ready" not in page(planned)
     set_clock(berlin_time(DAY) + timedelta(hours=15))  # that hour is over
-    assert outdated_notices(planned, DAY) == []
+    assert outdated_notices(planned) == []
 
     notice_of_awards(planned, "product,mw")
     assert f"Other awards were recorded {remedy}" in page(planned)
@@ -229,7 +233,7 @@ def test_the_page_has_the_plans_cost_and_is_renewed_when_awards_or_demand_come(p
 def test_a_change_of_the_site_file_outdates_only_the_days_that_it_bears_on(planned):
     unit = planned.site().plant[0].name
     add_to_site(planned, OUTAGE.format(unit, day=DAY + timedelta(1)))
-    assert outdated_notices(planned, DAY) == []
+    assert outdated_notices(planned) == []
     add_to_site(planned, OUTAGE.format(unit, day=DAY))
     assert [text[:35] for text in bids_json(planned)["outdated"]] == ["The site file has changed (outages)"]
     add_to_site(planned, "max_load = 0,5")
@@ -253,7 +257,7 @@ def test_a_crash_at_any_file_leaves_no_mix_and_is_noticed(twice, set_clock, monk
     old = {file.name: file.read_bytes() for file in (folder / "versions" / "tender-2").iterdir()}
     old["regelleistung-capacity.json"] = b"[]"
     new = dict.fromkeys(("tender.xlsx", "tender.csv", "tender-notes.txt"), b"run: flexbid live, version 3")
-    assert outdated_notices(twice, DAY) == []
+    assert outdated_notices(twice) == []
     results.save(twice.database, [results.current(twice.database, Tender, DAY)])
 
     def crashing(method, steps):
@@ -273,9 +277,9 @@ def test_a_crash_at_any_file_leaves_no_mix_and_is_noticed(twice, set_clock, monk
             bid_folder.release(folder, "balancing", 3, new)
         left = {name: (folder / name).read_bytes() for name in old if (folder / name).exists()}
         assert left.items() <= old.items() or left.items() <= new.items()
-        assert "does not hold all the files of version 3" in outdated_notices(twice, DAY)[0]
+        assert "does not hold all the files of version 3" in outdated_notices(twice)[0]
     bid_folder.release(folder, "balancing", 3, new)
-    assert outdated_notices(twice, DAY) == [] and not (folder / "regelleistung-capacity.json").exists()
+    assert outdated_notices(twice) == [] and not (folder / "regelleistung-capacity.json").exists()
 
 
 def test_the_files_of_a_release_that_kept_no_versions_are_kept_too(planned):

@@ -12,7 +12,7 @@ import pytest
 import requests
 
 from flex_dagster.intake.inbox import empty_inbox
-from flex_dagster.reports.front_page import time_left
+from flex_dagster.reports.deadlines import Deadline, time_left
 from flex_dagster.reports.provisional_files import provisional_files
 from flex_dagster.runs.bid_folder import replace_files
 from flex_dagster.runs.day_view import write_page
@@ -24,7 +24,20 @@ from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
 from flex_models.market.calendar import berlin_time
 from flex_models.schedule.state import UnitState
-from tests.homes import DAY, ENGINE_SITE, add_to_site, day_inputs, eve, flexbid, make_home, market, rows, stored_rows
+from flex_models.warning_marks import NEED_ROOM, NOT_DELIVERED, NOT_MET
+from tests.homes import (
+    DAY,
+    ENGINE_SITE,
+    SMALL_SITE,
+    add_to_site,
+    day_inputs,
+    eve,
+    flexbid,
+    make_home,
+    market,
+    rows,
+    stored_rows,
+)
 from tests.reports.days import AWARDS, MORNING, OUTAGE, SITE, plan_after_outage, sheets, stored, usual_day
 from tests.service.served import copy_of, home_with_bids, publish, served
 from tests.service.test_light_imports import SOLVERS_AND_DAGSTER, TABLES_AND_PLOTS, loaded_by
@@ -114,8 +127,25 @@ def test_the_next_gate_is_shown_with_its_time_left_and_its_files(home, pages):
 
 
 def test_time_left_is_rounded_down():
-    spans = [timedelta(seconds=seconds) for seconds in (59, 119, 3599, 3660)]
-    assert list(map(time_left, spans)) == ["under 1 min", "1 min", "59 min", "1 h 01 min"]
+    left = [time_left([Deadline(eve(9), "")], eve(9) - timedelta(seconds=s)) for s in (59, 119, 3599, 3660)]
+    assert left == ["Under 1 min left", "1 min left", "59 min left", "1 h 01 min left"]
+
+
+@pytest.mark.parametrize(
+    ("now", "left", "first"),
+    [(eve(14), "1 h 00 min left", "when intraday trading opens"), (eve(23), "35 min left", "energy bid closes")],
+)
+def test_both_pages_count_the_plan_down_to_the_same_deadline(home, pages, now, left, first):
+    publish(home, "intraday", usual_day()[2])
+    (due,) = pages.front(now).due
+    for text in (due, pages.get("/tomorrow").text):
+        assert left in text and first in text.partition(left)[2].partition(".")[0]
+
+
+def test_a_site_that_keeps_out_of_afrr_is_not_asked_for_a_tender(tmp_path, serve):
+    home = make_home(tmp_path, text=SMALL_SITE + 'markets = ["intraday"]')
+    front = serve(home).front(eve(8, 50))
+    assert front.due[0].startswith("Day-ahead orders") and front.troubles == ""
 
 
 def test_submitted_bids_are_due_again_only_when_a_rerun_changes_them(home, pages):
@@ -197,7 +227,7 @@ def test_provisional_energy_bids_are_offered_as_such_until_the_plan_comes(home, 
     publish(home, "intraday", plan, eve(14, 55))
     front = pages.front(eve(16))
     assert front.troubles == "" and front.downloads == [f"bids/{DAY}/intraday.xlsx"]
-    assert "Each energy bid closes 25 minutes before its start" in front.due[0]
+    assert "The next energy bid closes today at 23:35" in front.due[0]
 
 
 def test_a_rejected_inbox_file_is_shown_for_three_days_or_until_it_is_deleted(home, pages, monkeypatch):
@@ -269,6 +299,24 @@ def test_with_a_locked_store_the_files_are_still_offered(home, pages, monkeypatc
     monkeypatch.setattr(store_turns, "PATIENCE_S", 0.2)
     with locked(home):  # the server has kept no connection, or this writer would fail
         assert "is locked" in pages.front(eve(11, 30)).troubles
+
+
+@pytest.mark.parametrize("mark", [NOT_MET, NOT_DELIVERED])
+def test_a_shortfall_is_told_even_when_the_store_cannot_be_read(home, pages, mark):
+    shortfall = f"Something {mark} at noon"
+    publish(home, "intraday", usual_day()[2].model_copy(update={"shortfalls": (shortfall,)}))
+    home.database.path.write_text("no database")
+    assert shortfall in pages.front(eve(14, 30)).troubles
+
+
+def test_advice_to_trade_is_gone_once_the_day_is_settled(home, pages):
+    advice, other = f"{NEED_ROOM}: before placing them, sell 1 MW", "The gas price is stale"
+    plan = usual_day()[2].model_copy(update={"warnings": (advice, other)})
+    publish(home, "intraday", plan)
+    assert advice in pages.get(f"/bids/{DAY}/day.html").text
+    publish(home, "settlement", settle(plan, AWARDS, Outcome(day_inputs(market(), "settlement", of_site=SITE))))
+    page = pages.get(f"/bids/{DAY}/day.html").text
+    assert other in page and advice not in page
 
 
 def test_a_damaged_or_missing_store_is_named_and_left_alone(home, pages):

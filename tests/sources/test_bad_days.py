@@ -11,7 +11,7 @@ from flex_dagster.reports.spreadsheets import as_workbook
 from flex_dagster.sources.energy_charts import EnergyCharts
 from flex_dagster.store import observations
 from flex_models.errors import FlexbidError
-from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, GAS, INTRADAY, LOAD, WEATHER, WIND
+from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, GAS, INTRADAY, LOAD, SERIES, WEATHER, WIND
 from tests.homes import add_to_site, attempt, day_inputs, eve, fill, flexbid, on, site
 from tests.services import CAPACITY_HEADER, HTML_PAGE
 from tests.sources.fetching import DAY, MARKET, assert_as_published, fetch
@@ -171,7 +171,8 @@ def test_the_newest_day_missing_is_a_warning(name, gate, days_back):
         return [text for text in inputs.check_inputs().warnings if "should be published" in text]
 
     assert warnings(back(days_back)) == [
-        f"{name} is missing for {back(days_back)}, which should be published by now: fetch or import it"
+        f"The {SERIES[name].title} ({name}) is missing for {back(days_back)}, which should be published by now: "
+        "fetch or import it"
     ]
     assert not warnings(back(days_back - 1)), "the day after is not due yet"
 

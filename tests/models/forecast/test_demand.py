@@ -85,7 +85,8 @@ def test_wind_is_scaled_and_held_below_its_peak_when_the_clocks_change(day, quar
 def test_old_generation_gets_a_warning_and_then_gives_way_to_the_peak_or_an_error():
     real = sun_mw() / 20_000
     assert not any("stale" in warning for warning in roof(ending(real, 5)).warnings)
-    assert "site_pv_mw is stale: its newest value is from 2025-08-17" in roof(ending(real, 31)).warnings
+    stale = "The site's PV output (site_pv_mw) is stale: its newest value is from 2025-08-17"
+    assert stale in roof(ending(real, 31)).warnings
     assumed = roof(ending(real, 32), 2.0)
     assert assumed.source == generation.ASSUMPTION
     assert "2025-08-16" in assumed.warnings[1]
