@@ -3,7 +3,6 @@
 import re
 import shlex
 import time
-import tomllib
 from datetime import date, timedelta
 from datetime import time as time_of_day
 from pathlib import Path
@@ -17,14 +16,12 @@ from flex_dagster.home.site_file import SOURCE_NAMES
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import DEMAND
 from tests.homes import flexbid, market
+from tests.manual import BLOCK, GIT_URL, PROJECT, README, ROOT, steps
 
-ROOT = Path(__file__).parents[1]
-README, A_DAY = ROOT / "README.md", ROOT / "docs" / "a-day.md"
+A_DAY = ROOT / "docs" / "a-day.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 DELIVERY = date(2026, 11, 4)
 WEEK = {f"{day:%A}": day for day in (DELIVERY + timedelta(n) for n in range(-1, 3))}
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 TIMED_HEADING = re.compile(r"^## (\w+day) (\d\d:\d\d)", re.MULTILINE)
 
 # What the reader writes into site.toml after `flexbid init`.
@@ -43,27 +40,16 @@ export.control_area = "TenneT"
 
 # Lines that cannot run in this process, and the Makefile's target or the test that does their work.
 WHEEL = "{name}-{version}-py3-none-any.whl".format(**PROJECT["project"])
-PACKAGED = "tests/test_manual.py::test_a_wheel_takes_in_the_command_and_all_that_it_imports"
+PACKAGED = "tests/test_install.py::test_the_readmes_pip_lines_install_every_file_and_a_command_that_works"
 COVERED_BY = {
     "make demo": "demo",
     "make test": "test",
     "source .venv/bin/activate": "install",
-    "pip install git+https://git.example.com/flexbid.git": PACKAGED,
+    f"pip install git+{GIT_URL}": PACKAGED,
     f"pip install {WHEEL}": PACKAGED,
     "pip wheel --no-deps .": PACKAGED,
     "flexbid ui": "tests/service/test_ui.py::test_it_starts_again_after_a_kill_and_revives_its_code_server",
 }
-
-
-def steps(page):
-    """Each shell line and each other block, with its kind and the page's text before it."""
-    text = page.read_text()
-    for block in BLOCK.finditer(text):
-        kind, before = block[1], text[: block.start()]
-        if kind == "sh":
-            yield from ((kind, shlex.join(shlex.split(line, comments=True)), before) for line in block[2].splitlines())
-        else:
-            yield kind, block[2], before
 
 
 def named_files(text):
@@ -121,17 +107,6 @@ def test_a_line_that_is_not_run_here_has_its_target_or_test(line, cover):
     assert line in [content for _, content, _ in steps(README)]
     path, _, test = cover.partition("::")
     assert (f"\ndef {test}(" if test else f"\n{cover}:") in (ROOT / (path if test else "Makefile")).read_text()
-
-
-def test_a_wheel_takes_in_the_command_and_all_that_it_imports():
-    """By its settings: building one would download the build backend."""
-    packaged = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    module, function = PROJECT["project"]["scripts"]["flexbid"].split(":")
-    assert module.split(".")[0] in packaged
-    assert callable(getattr(__import__(module, fromlist=[function]), function))
-    sources = "".join(path.read_text() for package in packaged for path in (ROOT / package).rglob("*.py"))
-    imported = set(re.findall(r"^\s*(?:from|import) (\w+)", sources, re.MULTILINE))
-    assert {name for name in imported if (ROOT / name).is_dir()} == set(packaged)
 
 
 def test_the_manual_names_only_commands_and_options_that_exist_and_lists_them_all():
