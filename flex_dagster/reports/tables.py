@@ -279,6 +279,7 @@ def settlement_table(settlement: "Settlement") -> Table:
     rows = [
         (label, *(eur(getattr(costs, part)) for costs in both))
         for part, label in (COST_PARTS | {"total": "Cost"}).items()
+        if part == "total" or any(getattr(costs, part) for costs in both)
     ]
     rows.append(("Cost with day-ahead only", "", eur(settlement.day_ahead_only_eur)))
     rows.append(("Saving", "", eur(settlement.day_ahead_only_eur - both[1].total)))

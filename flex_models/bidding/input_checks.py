@@ -104,8 +104,8 @@ def fundamentals_provenance(known: KnownSeries, fundamentals: Fundamentals) -> P
     sources, warnings = dict(fundamentals.sources), [*stale_warnings(known, FUNDAMENTALS), *fundamentals.warnings]
     if STAND_IN in sources.values():
         warnings.append(
-            "This replay uses the TSOs' forecasts, which came out after the bids were due. They stand in for a "
-            "vendor's; --strict does without them"
+            "The TSOs' forecasts came out after these bids were due. They stand in for a vendor's; --strict does "
+            "without them"
         )
     for estimate in (FROM_WEATHER, FROM_HISTORY):
         if names := [name.split("_")[0] for name, source in sources.items() if source == estimate]:
