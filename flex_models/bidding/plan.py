@@ -97,7 +97,15 @@ def around_course(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -
     if not inputs.has_free_stores:
         return inputs
     if course := course_of(inputs, periods):
-        return inputs.with_course(course)
+        possible = course.within_reach(inputs.operations.periods)
+        followed, is_cut = inputs.with_course(possible), (possible.flows_mw != course.flows_mw).any(axis=1)
+        if not is_cut.any():
+            return followed
+        warning = (
+            f"The demand does not allow the tanks' planned flows {times_text(inputs.starts, is_cut.tolist())}: they "
+            "are cut to what it allows, and the levels are left as planned"
+        )
+        return followed.with_notes(Provenance(warnings=(warning,)))
     schedule = {inputs.period_of(p.start): inputs.operations.lineups.in_order(p.units_running) for p in periods}
     idle_mw = np.zeros((len(inputs.starts), len(KINDS)))
     running = tuple(schedule.get(t, ()) for t in range(len(inputs.starts)))

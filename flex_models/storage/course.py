@@ -7,7 +7,7 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.plant.curves import Operation
-from flex_models.plant.units import Demand, Running
+from flex_models.plant.units import Demand, Running, output_range_mw
 from flex_models.schedule.lineups import Lineups
 from flex_models.storage.stores import BATTERY, COLD_STORE, HEAT_STORE, Band, Pools
 
@@ -30,6 +30,17 @@ class Course:
             )
             for operation, running, flows_mw in zip(given, self.schedule, self.flows_mw, strict=True)
         ]
+
+    def within_reach(self, given: Sequence[Operation]) -> "Course":
+        """For a changed demand: a tank gives at most the demand, and takes at most what the units can spare."""
+        flows_mw = self.flows_mw.copy()
+        for t, operation in enumerate(given):
+            for kind, product in ((HEAT_STORE, "heat"), (COLD_STORE, "cooling")):
+                asked_mw, planned_mw = getattr(operation.demand, product), self.flows_mw[t, kind]
+                spare_mw = max(output_range_mw(operation.plant, product)[1] - asked_mw, 0.0)
+                if not -asked_mw - 1e-9 <= planned_mw <= spare_mw + 1e-9:
+                    flows_mw[t, kind] = np.clip(planned_mw, -asked_mw, spare_mw)
+        return replace(self, flows_mw=flows_mw)
 
     def bands(self, pools: Pools) -> list[Band]:
         """Per period, the levels at its end from which the later flows stay within the limits, losses aside."""
