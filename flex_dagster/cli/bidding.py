@@ -156,7 +156,7 @@ def show_notices(notices: "DayNotices") -> None:
         (notices.shortfalls, "", "bold red"),
         (notices.outdated, "OUTDATED: ", "red"),
         ((*notices.replays, *notices.provisional, *notices.reruns), "", "bold yellow"),
-        (notices.warnings, "Warning: ", "yellow"),
+        (notices.warnings_to_read, "Warning: ", "yellow"),
     ):
         for text in texts:
             say(f"{label}{text}.", style)

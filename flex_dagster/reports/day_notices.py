@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from flex_dagster.reports.provisional_files import ARE_NOT_NEW, how_to_enter
 from flex_dagster.reports.version_notices import replay_notice, rerun_notices
 from flex_dagster.store.day_bids import DayBids
+from flex_models.warning_marks import is_trading_advice
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class DayNotices:
     reruns: Sequence[str]
     warnings: Sequence[str]  # the runs' others
     provisional: Sequence[str] = ()  # while energy bids stand in for the plan
+    is_settled: bool = False
 
     @classmethod
     def of(cls, bids: DayBids, outdated: Sequence[str]) -> "DayNotices":
@@ -31,7 +33,13 @@ class DayNotices:
             ],
             warnings=[warning for warning in warnings if warning not in shortfalls],
             provisional=_provisional_notices(bids),
+            is_settled=bids.settlement is not None,
         )
+
+    @property
+    def warnings_to_read(self) -> list[str]:
+        """Advice to trade means nothing once the day is settled. Programs get it all the same."""
+        return [text for text in self.warnings if not (self.is_settled and is_trading_advice(text))]
 
     def as_json(self) -> dict[str, list[str]]:
         return {

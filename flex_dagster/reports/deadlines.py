@@ -29,7 +29,8 @@ def deadlines(
     if gate != "intraday":
         found = [Deadline(rules.deadline(day, gate), "Due {}")]
     else:
-        found = [Deadline(rules.deadline(day, gate), "Due {}, when intraday trading opens")]
+        opening = Deadline(rules.deadline(day, gate), "Due {}, when intraday trading opens")
+        found = [] if isinstance(intraday, ProvisionalBids) else [opening]  # they come with no trades
         bids = intraday.energy_bids if intraday and rules.energy_bidding == "own_market" else ()
         periods = intraday.periods if isinstance(intraday, Plan) else ()
         for sentence, moments in {

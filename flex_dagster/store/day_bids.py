@@ -13,7 +13,7 @@ from flex_models.bidding.provisional import ProvisionalBids
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.ledger import Settlement
 from flex_models.market.rules import GATES, Gate
-from flex_models.warning_marks import gravest_first, is_trading_advice
+from flex_models.warning_marks import gravest_first
 
 _STATE_KEYS = {"start_state", "end_state", "start_levels", "end_levels"}
 
@@ -91,11 +91,10 @@ class DayBids:
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the runs, with the shortfalls first, and without those that a later run or the settlement ends."""
+        """Those of the runs, with the shortfalls first, and without those that a later run has ended."""
         found = {text for result in (self.orders, self.plan) if result for text in result.document.shortfalls}
         warnings = [text for result in self.by_gate.values() for text in result.document.warnings if text not in found]
-        if self.settlement:
-            warnings = [text for text in (*warnings, *self.settlement.document.warnings) if not is_trading_advice(text)]
+        warnings += self.settlement.document.warnings if self.settlement else ()
         warnings += [f"The {gate} run ended after its gate" for gate, run in self.by_gate.items() if run.mode == "late"]
         return list(dict.fromkeys([*self.shortfalls, *gravest_first(warnings)]))
 

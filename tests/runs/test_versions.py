@@ -1,5 +1,6 @@
 """Reruns, what was submitted, replays, and bids that no longer fit: what is kept, and what is said."""
 
+import re
 import shutil
 from dataclasses import replace
 from datetime import timedelta
@@ -57,7 +58,8 @@ def planned(tmp_path, set_clock):
 
 
 def page(home, live=True):
-    return unescape((home.day_folder(DAY, live) / "day.html").read_text()).partition("<body>")[2]
+    text = (home.day_folder(DAY, live) / "day.html").read_text()
+    return unescape(re.sub("</?code>", "`", text)).partition("<body>")[2]
 
 
 def outdated_notices(home):
