@@ -13,7 +13,8 @@ from pydantic import BaseModel
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.runs.gate_reader import GateReader
 from flex_dagster.store import products, results
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_dagster.store.products import Forecast, Product
 from flex_dagster.store.results import Mode
 from flex_models.bidding.price_forecasts import PriceForecasts

@@ -19,7 +19,8 @@ from flex_dagster.runs.day_view import renew_pages
 from flex_dagster.runs.outdated import SITE_SERIES
 from flex_dagster.runs.submitting import record_award_volumes
 from flex_dagster.store import merit_orders, observations, plant_reports
-from flex_dagster.store.database import Connection, StoreError
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import StoreError
 from flex_dagster.store.observations import Change
 from flex_models.bidding.bids import Awards
 from flex_models.errors import FlexbidError

@@ -4,23 +4,21 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 
+from flex_dagster.store.connections import Connection, for_reading, for_writing
 from flex_dagster.store.schema import MIGRATIONS
 from flex_dagster.store.views import VIEWS
 from flex_dagster.system.atomic import draft_of
 from flex_models.errors import FlexbidError
 
-Connection = duckdb.DuckDBPyConnection
-
 LOCK_WAIT_VARIABLE = "FLEXBID_LOCK_WAIT_S"
 _DEFAULT_LOCK_WAIT_S = 30.0
 _ONE_AT_A_TIME = threading.RLock()  # one process cannot hold a file both read-only and for writing
-_SETTINGS: dict = {"autoinstall_known_extensions": False}
 
 
 class StoreError(FlexbidError):
@@ -30,6 +28,7 @@ class StoreError(FlexbidError):
 @dataclass(frozen=True)
 class Database:
     path: Path
+    lock_wait_s: float | None = None  # by default the environment's
 
     def prepare(self) -> None:
         """Create or migrate the file, if it needs it."""
@@ -67,18 +66,19 @@ class Database:
     def _connected(self, read_only: bool) -> Iterator[Connection]:
         with _ONE_AT_A_TIME:
             try:
-                with self._wait_for_lock(read_only) as connection:
+                with ExitStack() as opened:
+                    connection = self._wait_for_lock(opened, read_only)
                     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
                     yield connection
             except (duckdb.OperationalError, duckdb.FatalException) as error:
                 raise StoreError(f"{self.path}: {str(error).splitlines()[0]}") from None
 
-    def _wait_for_lock(self, read_only: bool) -> Connection:
-        wait_s = float(os.environ.get(LOCK_WAIT_VARIABLE, _DEFAULT_LOCK_WAIT_S))
+    def _wait_for_lock(self, opened: ExitStack, read_only: bool) -> Connection:
+        wait_s = self.lock_wait_s or float(os.environ.get(LOCK_WAIT_VARIABLE, _DEFAULT_LOCK_WAIT_S))
         deadline = time.monotonic() + wait_s
         while True:
             try:
-                return duckdb.connect(self.path, read_only=read_only, config=_SETTINGS)
+                return opened.enter_context(for_reading(self.path) if read_only else for_writing(self.path))
             except duckdb.IOException as error:
                 if "lock" not in str(error).replace("block", "") and "another process" not in str(error):
                     raise

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.results import Stored
 from flex_models.market.calendar import QUARTER_MINUTES, Product, block_number, period_starts

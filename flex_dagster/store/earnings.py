@@ -7,7 +7,8 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from flex_dagster import clock
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_dagster.store.paper_comparison import CapacitySales, TenderComparison, compared_tenders
 from flex_models.bidding.bids import Costs
 from flex_models.market.calendar import DAY, days_between, delivery_day

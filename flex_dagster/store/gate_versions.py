@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from flex_dagster.store import results
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_dagster.store.results import KINDS, RESULT_OF, Stored
 from flex_models.bidding.versions import changes
 from flex_models.market.rules import Gate

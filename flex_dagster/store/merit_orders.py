@@ -8,7 +8,7 @@ import pandas as pd
 
 from flex_dagster.formats.regelleistung import energy_prices
 from flex_dagster.store import observations
-from flex_dagster.store.database import Connection
+from flex_dagster.store.connections import Connection
 from flex_models.market.calendar import delivery_day
 from flex_models.market.merit_order import MeritOrder
 from flex_models.market.series import ACTIVATED

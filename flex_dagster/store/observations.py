@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from flex_dagster.store.database import Connection, Database, scalar
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database, scalar
 from flex_models.arrays import Bools, Ints
 from flex_models.market.calendar import BERLIN, DAY, QUARTER_MINUTES, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, Revisions

@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from flex_dagster.store.database import Connection
+from flex_dagster.store.connections import Connection
 from flex_models.bidding.bids import CapacityBid
 from flex_models.market.calendar import DIRECTIONS, PRODUCTS_BY_NAME, Product, block_hours
 from flex_models.market.rules import Rules, market_rules

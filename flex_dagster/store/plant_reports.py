@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_models.bidding.plant_report import PlantReport
 
 

@@ -8,7 +8,8 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from flex_dagster.store.database import Connection, Database
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode
 from flex_models.forecast.distribution import Distribution
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any, Generic, Literal, TypeVar
 
-from flex_dagster.store.database import Connection, Database, scalar
+from flex_dagster.store.connections import Connection
+from flex_dagster.store.database import Database, scalar
 from flex_models.bidding.bids import Awards, Orders, Plan, Result, Tender
 from flex_models.bidding.versions import unsent
 from flex_models.evaluation.ledger import Settlement

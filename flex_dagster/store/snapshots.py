@@ -2,13 +2,12 @@
 
 import shutil
 import tempfile
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from flex_dagster.store.database import _SETTINGS, Connection, Database
+from flex_dagster.store.database import Database
 from flex_models.errors import FlexbidError
 
 if TYPE_CHECKING:
@@ -17,21 +16,9 @@ if TYPE_CHECKING:
 _GLANCE_WAIT_S = 2
 
 
-class _Impatient(Database):
-    def _wait_for_lock(self, read_only: bool) -> Connection:
-        deadline = time.monotonic() + _GLANCE_WAIT_S
-        while True:
-            try:
-                return duckdb.connect(self.path, read_only=read_only, config=_SETTINGS)
-            except duckdb.IOException:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.05)
-
-
 def glance(database: Database, sql: str) -> tuple[Any, ...]:
     """The first row of a quick query. A store that stays locked for two seconds is a `StoreError`."""
-    with _Impatient(database.path).reading() as connection:
+    with Database(database.path, _GLANCE_WAIT_S).reading() as connection:
         return connection.execute(sql).fetchall()[0]
 
 

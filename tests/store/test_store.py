@@ -174,3 +174,17 @@ def test_a_writer_waits_for_the_lock_up_to_a_limit(empty_home, monkeypatch):
         holder.stdin.flush()
         fill(empty_home, prices(50.0))
     assert first_price(empty_home, None) == 50
+
+
+def test_a_reader_lets_go_after_a_failure_and_sees_a_file_that_was_replaced(tmp_path):
+    home, other = make_home(tmp_path / "the works' home"), make_home(tmp_path / "other")
+    fill(home, prices(50.0))
+    fill(other, prices(60.0))
+    with pytest.raises(duckdb.CatalogException), home.database.reading() as connection:
+        assert (first_price(home, None), first_price(other, None)) == (50, 60)
+        connection.execute("FROM nonsense")
+    assert first_price(home, None) == 50
+    write = f"import duckdb; duckdb.connect({str(home.database.path)!r})"
+    assert subprocess.run([sys.executable, "-c", write]).returncode == 0
+    other.database.path.replace(home.database.path)
+    assert first_price(home, None) == 60
