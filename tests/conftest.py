@@ -1,15 +1,14 @@
 import os
 import shutil
-from unittest import mock
 
 import dagster as dg
 import pytest
-from alembic.script import ScriptDirectory
 from hypothesis import HealthCheck, settings
 
 from flex_dagster.home.site_file import SOURCE_NAMES
 from flex_dagster.runs.desk import Desk
 from flex_dagster.system import secrets
+from tests import shortcuts
 from tests.homes import DAY, make_home
 from tests.services import Services
 
@@ -24,18 +23,15 @@ for name in (secrets.ENTSOE_KEY, secrets.NETZTRANSPARENZ_ID, secrets.OPEN_METEO_
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 os.environ.pop("FLEXBID_HOME", None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles flexbid anew
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests keep every core busy as it is
+if place := shortcuts.memory_disk():
+    os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(place))
 
 
 @pytest.fixture(scope="session", autouse=True)
-def migrations_read_once():
-    """Dagster reads all its migration scripts anew for each instance and run, which takes a fifth of a run's time."""
-    read, kept = ScriptDirectory.from_config, {}
-
-    def from_config(config):
-        place = config.get_main_option("script_location")
-        return kept.get(place) or kept.setdefault(place, read(config))
-
-    with mock.patch.object(ScriptDirectory, "from_config", from_config):
+def set_up_once():
+    with shortcuts.dagster_set_up_once(), shortcuts.workers_with_the_models_loaded():
         yield
 
 

@@ -15,6 +15,7 @@ from flex_models.evaluation.agenda import Task
 from flex_models.evaluation.contenders import DayResult
 from flex_models.site import Site
 
+START_METHOD = "spawn"  # a fork would inherit the locks of this process's threads
 _CONNECT_TIMEOUT_S = 15
 
 
@@ -29,7 +30,7 @@ def replay_days(site: Site, observations: pd.DataFrame, task: Task, strict: bool
 def local_workers(most: int) -> Iterator[tuple[Executor, int]]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     count = min(cores, most)
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context(START_METHOD), _follow_parent)
     try:
         yield pool, count
     except BrokenExecutor:

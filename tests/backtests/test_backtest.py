@@ -59,8 +59,14 @@ def stored_bids(home):
     return [bids_id(day.tender.document, day.orders.document, day.plan.document) for day in days], days
 
 
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as running:
+        yield running.scheduler_address
+
+
 @pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE, BATTERY], ids=["ideal", "real engines", "battery"])
-def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_path, text):
+def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_path, text, cluster):
     home = make_home(tmp_path / "site", text=text)
     fill(home, table := market()[lambda rows: (text != BATTERY) | ~rows["series"].isin(DEMAND)])
     strategy = home.site().bidding.strategy
@@ -83,8 +89,7 @@ def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_p
 
     other = make_home(tmp_path / "other", text=text)
     fill(other, table)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        remote = run_backtest(other, FIRST, DAY, [strategy], cluster=cluster.scheduler_address).daily()
+    remote = run_backtest(other, FIRST, DAY, [strategy], cluster=cluster).daily()
     assert remote.query("strategy == @strategy")["bids_id"].tolist() == single
 
 
