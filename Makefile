@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test drill lint benchmark
+.PHONY: install demo test test-processes drill lint benchmark
 
 install: .venv/installed
 
@@ -15,7 +15,10 @@ demo: install
 	@echo "  The command is in $(BIN): first run \`source $(BIN)/activate\`."
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not processes"
+
+test-processes: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m processes
 
 drill: install
 	$(BIN)/python -m tests.drill

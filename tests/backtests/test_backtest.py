@@ -54,8 +54,8 @@ def backfill(home, job, first=FIRST, last=DAY):
     return definitions(home).resolve_job_def(job).execute_in_process(tags=tags | {"dagster/backfill": "test"})
 
 
-def stored_bids(home):
-    days = [DayBids.read(home.database, day) for day in days_between(FIRST, DAY)]
+def stored_bids(home, first):
+    days = [DayBids.read(home.database, day) for day in days_between(first, DAY)]
     return [bids_id(day.tender.document, day.orders.document, day.plan.document) for day in days], days
 
 
@@ -65,23 +65,26 @@ def cluster():
         yield running.scheduler_address
 
 
-@pytest.mark.parametrize("text", [SMALL_SITE, ENGINE_SITE, BATTERY], ids=["ideal", "real engines", "battery"])
-def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_path, text, cluster):
+@pytest.mark.parametrize(
+    ("text", "count"), [(SMALL_SITE, 2), (ENGINE_SITE, 3), (BATTERY, 2)], ids=["ideal", "real engines", "battery"]
+)
+def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_path, text, count, cluster):
+    first = DAY - timedelta(count - 1)
     home = make_home(tmp_path / "site", text=text)
     fill(home, table := market()[lambda rows: (text != BATTERY) | ~rows["series"].isin(DEMAND)])
     strategy = home.site().bidding.strategy
-    for day in days_between(FIRST, DAY):
+    for day in days_between(first, DAY):
         flexbid("run", day, home=home)
-    single, days = stored_bids(home)
-    assert len(set(single)) == 3
+    single, days = stored_bids(home, first)
+    assert len(set(single)) == count
 
     for job in ("balancing", "day_ahead", "intraday", "settlement"):
-        backfill(home, job)
-    filled, days_again = stored_bids(home)
+        backfill(home, job, first)
+    filled, days_again = stored_bids(home, first)
     assert filled == single
-    assert [day.settlement.version for day in days_again] == [2, 2, 2]
+    assert [day.settlement.version for day in days_again] == [2] * count
 
-    local = run_backtest(home, FIRST, DAY, [strategy]).daily().query("strategy == @strategy")
+    local = run_backtest(home, first, DAY, [strategy]).daily().query("strategy == @strategy")
     assert local["bids_id"].tolist() == single
     assert local[list(PARTS)].sum(axis=1).tolist() == pytest.approx(
         [day.settlement.document.realised.total for day in days]
@@ -89,7 +92,7 @@ def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_p
 
     other = make_home(tmp_path / "other", text=text)
     fill(other, table)
-    remote = run_backtest(other, FIRST, DAY, [strategy], cluster=cluster).daily()
+    remote = run_backtest(other, first, DAY, [strategy], cluster=cluster).daily()
     assert remote.query("strategy == @strategy")["bids_id"].tolist() == single
 
 

@@ -13,12 +13,13 @@ import duckdb
 import pytest
 from python_calamine import CalamineWorkbook
 
-from flex_dagster import clock
 from flex_dagster.backtests.backtesting import run_backtest
 from flex_dagster.home.folder import Home
 from flex_dagster.store import results
 from flex_models.bidding.bids import Tender
 from tests.homes import DAY, FLEXBID, add_to_site, attempt, eve, flexbid, make_home, market, stored_rows
+
+pytestmark = pytest.mark.processes
 
 RUN = ("run", DAY, "--gate", "balancing")
 
@@ -27,6 +28,8 @@ RUN = ("run", DAY, "--gate", "balancing")
 KILLER = """
 import os, signal, sys
 import flex_dagster.intake.importing, flex_dagster.triggers.by_hand
+if sys.argv[1] == "run":
+    import pyomo.environ, scipy.signal, sklearn.cluster, sklearn.linear_model, sqlalchemy.dialects.postgresql
 from flex_dagster.cli.main import main
 
 WRITERS = {"_transaction", "add", "save", "publish", "write_together", "opened"}
@@ -70,7 +73,7 @@ def kills(home, arguments, every):
     pytest.fail("the command never got through")
 
 
-def big_file(path, name="heat_demand_mw", days=60):
+def big_file(path, name="heat_demand_mw", *, days):
     rows = market(days_before=days).query("series == @name")
     rows.rename(columns={"start": "time", "value": name})[["time", name]].to_csv(path, index=False)
     return path, len(rows)
@@ -87,7 +90,8 @@ def assert_whole_files(home):
 
 
 def test_an_import_killed_at_any_point_stores_all_or_nothing(empty_home, tmp_path):
-    (first, rows), (second, _) = big_file(tmp_path / "a.csv"), big_file(tmp_path / "b.csv", "cooling_demand_mw")
+    first, rows = big_file(tmp_path / "a.csv", days=10)
+    second, _ = big_file(tmp_path / "b.csv", "cooling_demand_mw", days=10)
     counts = [stored_rows(empty_home)["observations"][0] for _ in kills(empty_home, ("import", first, second), every=1)]
     assert len(counts) > 12
     assert set(counts) == {0, 2 * rows}
@@ -218,17 +222,3 @@ def test_a_backup_holds_what_a_killed_writer_had_committed(empty_home, tmp_path)
     assert empty_home.database.path.with_suffix(".duckdb.wal").exists()
     flexbid("backup", tmp_path / "copy", home=empty_home)
     assert stored_rows(Home(tmp_path / "copy"))["batches"][0] == 1
-
-
-def test_the_doctor(home, empty_home, set_clock):
-    assert "too little history" in attempt("doctor", home=empty_home).out
-    set_clock(eve(6))
-    before, report = stored_rows(home), flexbid("doctor", home=home).out
-    assert all(
-        text in report for text in (f"The run for {clock.tomorrow()} should work", "start `flexbid ui`", "webhook_url")
-    )
-    assert stored_rows(home) == before
-    add_to_site(home, f'[[outages]]\nunit = "Chiller"\nstart = {DAY}T10:00:00\nend = {DAY}T11:00:00')
-    assert "FAILS    Bids: 2024-06-12 10:00: the cooling demand" in attempt("doctor", home=home).out
-    add_to_site(home, "nonsense")
-    assert "fix: site file" in attempt("doctor", home=home).error

@@ -2,9 +2,10 @@
 
 from datetime import timedelta
 
+from flex_dagster import clock
 from flex_dagster.service.doctor import examine
 from flex_dagster.store.day_bids import DayBids
-from tests.homes import DAY, add_to_site, attempt, eve, flexbid
+from tests.homes import DAY, add_to_site, attempt, eve, flexbid, stored_rows
 
 OUTAGE = '[[outages]]\nunit = "{}"\nstart = 2024-06-12T00:00:00+02:00\nend = 2024-06-13T00:00:00+02:00'
 
@@ -45,3 +46,17 @@ def test_a_test_alert_reports_the_answer(home, set_clock, services):
     services.faults["webhook"] = lambda *_: (400, "Cannot send an empty message")
     refused = attempt("doctor", "--test-alert", home=home)
     assert "status 400, 'Cannot send an empty message'" in refused.out and "alerts will not arrive" in refused.error
+
+
+def test_it_names_what_would_stop_tomorrows_run_and_stores_nothing(home, empty_home, set_clock):
+    assert "too little history" in attempt("doctor", home=empty_home).out
+    set_clock(eve(6))
+    before, report = stored_rows(home), flexbid("doctor", home=home).out
+    assert all(
+        text in report for text in (f"The run for {clock.tomorrow()} should work", "start `flexbid ui`", "webhook_url")
+    )
+    assert stored_rows(home) == before
+    add_to_site(home, f'[[outages]]\nunit = "Chiller"\nstart = {DAY}T10:00:00\nend = {DAY}T11:00:00')
+    assert "FAILS    Bids: 2024-06-12 10:00: the cooling demand" in attempt("doctor", home=home).out
+    add_to_site(home, "nonsense")
+    assert "fix: site file" in attempt("doctor", home=home).error

@@ -17,6 +17,8 @@ from flex_dagster.system.atomic import write_atomically
 from flex_models.market.calendar import BERLIN
 from tests.homes import FLEXBID, add_to_site, attempt, make_home
 
+pytestmark = pytest.mark.processes
+
 PATIENCE_S = 300
 NO_JOB_IS_DUE = """
 [rules]
