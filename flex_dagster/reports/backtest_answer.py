@@ -77,7 +77,7 @@ class Answer:
             lines.append(
                 f"Chance {'added' if windfall > 0 else 'took away'} {eur(abs(windfall))} EUR: intraday prices happened "
                 f"to move {'in favour of' if windfall > 0 else 'against'} the day-ahead position. "
-                f"Without this windfall, the saving is {eur(total['saving'] - windfall)} EUR"
+                f"Without that, the saving is {eur(total['saving'] - windfall)} EUR"
             )
         if total["expected_saving"] is not None:
             lines.append(f"On the mornings before, flexbid expected to save {eur(total['expected_saving'])} EUR")
