@@ -90,7 +90,6 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
     provisional = provisional_bids.standing(home.database, day) if records and says_provisional else None
     is_provisional = says_provisional and (records is None or provisional is not None)
     shown, site = provisional or newest, home.site_in_force().site
-    bids = shown.document if shown else None
 
     state: State
     if versions.submitted == NOTHING_SENT:
@@ -99,7 +98,7 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
         state = "submitted"
     elif now >= closes:
         state = records.outcome(day, gate) if records else "closed" if is_whole else "unknown"
-    elif gate == "balancing" and site and not needs_tender(site, bids):
+    elif gate == "balancing" and site and not needs_tender(site, newest.document if newest else None):
         state = "unused"
     elif is_whole or is_provisional:
         state = "ready" if is_whole else "provisional"
@@ -119,7 +118,7 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
         starts,
         rules.deadline(day, gate),
         closes,
-        deadlines(rules, day, gate, bids, now),
+        deadlines(rules, day, gate, shown.document if shown else None, now),
         files=[name for name in names if has_files and (folder / name).is_file()],
         notes=notes if has_files else (),
         version=held if is_whole else None,

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from flex_dagster.reports.front_page import RENEW_EVERY_S
 from tests.homes import DAY, add_to_site, eve
-from tests.service.served import copy_of, home_with_bids, served
+from tests.service.served import served
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 SCREENS = {"desktop": {"width": 1280, "height": 800}, "phone": {"width": 360, "height": 640}}
@@ -24,16 +24,6 @@ def browser():
     offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=BROWSER, args=offline)
-
-
-@pytest.fixture(scope="module")
-def home_with_orders(tmp_path_factory):
-    return home_with_bids(tmp_path_factory.mktemp("orders"), gates=2)
-
-
-@pytest.fixture
-def home(home_with_orders, tmp_path):
-    return copy_of(home_with_orders, tmp_path / "home")
 
 
 @pytest.fixture
