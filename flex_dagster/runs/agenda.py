@@ -14,6 +14,7 @@ from flex_dagster.runs.bid_folder import held_version
 from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.gate_versions import GateVersions
 from flex_dagster.store.results import NOTHING_SENT, Mode
+from flex_models.bidding.bids import Tender
 from flex_models.market.calendar import delivery_day
 from flex_models.market.rules import GATES, Gate, Rules
 
@@ -89,7 +90,7 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
     says_provisional = any(topic == "PROVISIONAL" for topic, _ in notes)
     provisional = provisional_bids.standing(home.database, day) if records and says_provisional else None
     is_provisional = says_provisional and (records is None or provisional is not None)
-    shown, site = provisional or newest, home.site_in_force().site
+    shown = provisional or newest
 
     state: State
     if versions.submitted == NOTHING_SENT:
@@ -98,7 +99,7 @@ def gate_status(home: Home, rules: Rules, day: date, gate: Gate, now: datetime, 
         state = "submitted"
     elif now >= closes:
         state = records.outcome(day, gate) if records else "closed" if is_whole else "unknown"
-    elif gate == "balancing" and site and not needs_tender(site, newest.document if newest else None):
+    elif gate == "balancing" and _skips_tender(home, newest.document if newest else None):
         state = "unused"
     elif is_whole or is_provisional:
         state = "ready" if is_whole else "provisional"
@@ -138,6 +139,11 @@ def due_next(statuses: Sequence[GateStatus], now: datetime) -> list[GateStatus]:
         if each.day == today and (each.state == "provisional" or (each.made and delivery_day(each.made) == today))
     ]
     return sorted([*coming[:1], *news], key=lambda each: not each.files)
+
+
+def _skips_tender(home: Home, tender: Tender | None) -> bool:
+    site = home.site_in_force().site
+    return site is not None and not needs_tender(site, tender)
 
 
 def _notes(path: Path) -> list[tuple[str, str]]:
