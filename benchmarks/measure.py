@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import re
 import resource
 import statistics
 import subprocess
@@ -53,7 +54,12 @@ def flexbid(home, *arguments, cores=None):
 
 
 def filled_home(folder, window, example="paper"):
+    """On the default terms, which the documented figures rest on, and not on the cautious ones of `init`."""
     flexbid(folder, "init", "--example", example)
+    site_file = Path(folder, "site.toml")
+    site_file.write_text(
+        re.sub(r"(?m)^(activation_share|intraday_spread_eur_per_mwh) =.*\n", "", site_file.read_text())
+    )
     flexbid(folder, "import", SHARED / "data" / window)
     return folder
 

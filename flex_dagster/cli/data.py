@@ -8,7 +8,7 @@ import typer
 from flex_dagster.cli.options import Day, FirstDay, HomeOption, LastDay, require_order
 from flex_dagster.cli.output import say, show
 from flex_dagster.cli.versions import show_consequences
-from flex_dagster.examples import EXAMPLES, ExampleName, example_site
+from flex_dagster.examples import ACTIVATION_SHARE, EXAMPLES, INTRADAY_SPREAD_EUR_PER_MWH, ExampleName, example_site
 from flex_models.errors import FlexbidError
 
 DecimalMark = Annotated[Literal["comma", "point"] | None, typer.Option(help="The decimal mark.")]
@@ -29,6 +29,10 @@ def init(
     new = Home.locate(home)
     new.create(example_site(example))
     say(f"Created {new.path}\nDescribe your plant in {new.site_file}, then run `flexbid fetch`.")
+    say(
+        f"Check two assumptions under [terms]: an aFRR request lasts {ACTIVATION_SHARE:.0%} of its quarter hour, "
+        f"and intraday trading costs {INTRADAY_SPREAD_EUR_PER_MWH} EUR/MWh."
+    )
 
 
 def import_files(

@@ -6,6 +6,10 @@ from typing import Literal, NamedTuple
 
 ExampleName = Literal["engines", "one-engine", "small-site", "paper"]
 
+# Every example assumes these. A site file without the keys has the paper's terms, which no real site gets.
+ACTIVATION_SHARE = 0.5
+INTRADAY_SPREAD_EUR_PER_MWH = 2
+
 
 class Example(NamedTuple):
     description: str
@@ -48,6 +52,8 @@ def example_site(name: ExampleName = "engines") -> str:
         partial="true " if example.follows_partial_requests else "false",
         ratio=f"{example.heating_value_ratio:<5g}",
         demand_charge=f"{example.demand_charge_eur_per_kw:<3g}",
+        spread=INTRADAY_SPREAD_EUR_PER_MWH,
+        activation=ACTIVATION_SHARE,
         share=f"{example.aggregator_share:<4g}",
     )
     return "\n".join([filled, *units])

@@ -24,9 +24,9 @@ def test_the_default_example_has_real_engines():
     assert (site(text=example_site()).plant, site(text=example_site()).bidding) == (reference.plant, reference.bidding)
 
 
-def test_the_template_shows_the_defaults():
-    template = site(text=example_site("paper"))
-    assert template == type(template)(units=template.units, fuel={"heating_value_ratio": 1})
+def test_the_template_shows_the_defaults_but_for_its_cautious_terms():
+    template, terms = site(text=example_site("paper")), {"activation_share": 0.5, "intraday_spread_eur_per_mwh": 2}
+    assert template == type(template)(units=template.units, fuel={"heating_value_ratio": 1}, terms=terms)
 
 
 def test_a_minimum_load_cuts_the_curve():
