@@ -23,7 +23,7 @@ def doctor(
 
     site_home, failed = Home.open(home), []
     for finding in chain(examine(site_home), [try_alert(site_home)] if test_alert else []):
-        style = {"ok": "green", "warning": "yellow", "FAILS": "bold red"}[finding.state]
+        style = {"ok": "green", "hint": "cyan", "warning": "yellow", "FAILS": "bold red"}[finding.state]
         say(f"{finding.state:<8} {finding.subject}: {finding.text}", style)
         failed += [finding.subject.lower()] * (finding.state == "FAILS" and finding.subject.lower() not in failed)
     if failed and failed[0].startswith(PROMISES.lower()):

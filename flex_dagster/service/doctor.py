@@ -22,10 +22,11 @@ from flex_dagster.store.day_bids import DayBids
 from flex_dagster.system.atomic import draft_of
 from flex_dagster.system.secrets import WEBHOOK_URL
 from flex_models.bidding.day_inputs import DayInputs
+from flex_models.bidding.fuel_price import burns_gas, needs_gas_prices, newest_gas_price
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import DAY
-from flex_models.market.history import History
-from flex_models.plant.units import GAS
+from flex_models.market.history import History, KnownSeries
+from flex_models.market.series import GAS_QUOTE
 from flex_models.strategies import strategy_for, with_strategy
 
 PROMISES = "Promises"
@@ -39,7 +40,7 @@ _HEATING_VALUE = (
 @dataclass(frozen=True)
 class Finding:
     subject: str
-    state: Literal["ok", "warning", "FAILS"]
+    state: Literal["ok", "hint", "warning", "FAILS"]
     text: str
 
 
@@ -53,7 +54,7 @@ def examine(home: Home) -> Iterator[Finding]:
     site = in_force.required()
     units = f"{len(site.plant)} units, {sum(bool(unit.switching) for unit in site.plant)} of them scheduled"
     yield Finding("Site file", "ok", f"{units}; {site.bidding.strategy} strategy")
-    if site.fuel.heating_value_ratio is None and any(point[GAS] for unit in site.plant for point in unit.points):
+    if site.fuel.heating_value_ratio is None and burns_gas(site):
         yield Finding("Gas price", "warning", _HEATING_VALUE)
     checks: dict[str, Callable[[Home, SiteFile], Iterator[Finding]]] = {
         "Disk": _disk,
@@ -126,11 +127,25 @@ def _sources(home: Home, site: SiteFile) -> Iterator[Finding]:
 def _trial_tender(home: Home, site: SiteFile) -> Iterator[Finding]:
     day = clock.tomorrow()
     known = History(observations.for_days(home.database, day, day)[0]).known(day, clock.now())
+    yield from _gas_price(site, known)
     inputs = DayInputs(with_strategy(site, None).with_bidding(solver="exact"), known)
     inputs = inputs.with_start(after_yesterday(home.database, inputs, clock.now(), "live"))
     tender = strategy_for(inputs).tender()
     yield Finding("Bids", "ok", f"a trial tender for {day}, from what is stored now, has {len(tender.bids)} bids")
     yield from (Finding("Inputs", "warning", warning) for warning in tender.warnings)
+
+
+def _gas_price(site: SiteFile, known: KnownSeries) -> Iterator[Finding]:
+    """With no price at all, the trial tender fails and says what to do."""
+    if not needs_gas_prices(site) or (gas := newest_gas_price(known)) is None:
+        return
+    day = known.grid.day
+    text = f"from what is stored now, the bids for {day} take {gas.eur_per_mwh:g} EUR/MWh ({gas.source})"
+    remedy = (
+        f"If you have a quote for that day, import it or put it in the inbox before the run: a CSV file with the "
+        f"lines `date,{GAS_QUOTE}` and `{day},PRICE`"
+    )
+    yield Finding("Gas price", "hint", f"{text}. {remedy}") if gas.age_days else Finding("Gas price", "ok", text)
 
 
 def _export(_: Home, site: SiteFile) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from flex_dagster.sources.smard import Smard
 from flex_dagster.sources.source import Source, Topic
 from flex_dagster.sources.trading_hub import TradingHub
 from flex_dagster.sources.transnetbw import TransnetBw
+from flex_models.bidding.fuel_price import needs_gas_prices
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, GAS, INTRADAY, LOAD, SOLAR, WEATHER, WIND
 
 
@@ -55,7 +56,7 @@ NEEDS = (
 def needs_of(site: SiteFile) -> list[Need]:
     unwanted = {
         "weather": not site.sources.weather,
-        "gas prices": site.fuel.gas_price_eur_per_mwh is not None,
+        "gas prices": not needs_gas_prices(site),
         "aFRR capacity prices": "balancing" not in site.bidding.markets,
         "aFRR energy prices": "balancing" not in site.bidding.markets,
     }

@@ -11,7 +11,7 @@ import pandas as pd
 from flex_dagster.store.connections import Connection
 from flex_dagster.store.database import Database, scalar
 from flex_models.arrays import Bools, Ints
-from flex_models.market.calendar import BERLIN, DAY, QUARTER_MINUTES, period_starts, time_label
+from flex_models.market.calendar import BERLIN, DAY, QUARTER_MINUTES, delivery_day, period_starts, time_label
 from flex_models.market.history import HISTORY_DAYS, Revisions
 from flex_models.market.series import NO_REQUEST, SERIES, VENDOR, Series
 
@@ -61,6 +61,9 @@ def add(
             rows["known_at"] = rows["known_at"].dt.as_unit("us").clip(upper=now)
         if dating == "download" or (from_vendor and dating == "import"):
             rows.loc[revised, "known_at"] = now
+        if dating == "import" and SERIES[str(name)].counts_from_arrival:
+            # Else a replay would see a value that came too late for the live run.
+            rows.loc[(rows["day"].dt.date > delivery_day(now)).to_numpy(), "known_at"] = now
         connection.register("fresh", rows[added | revised])
         connection.execute(
             "INSERT INTO observations "

@@ -9,7 +9,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding import input_checks as checks
 from flex_models.bidding.day_operations import DayOperations, day_operations
-from flex_models.bidding.fuel_price import FuelPrice, fuel_price
+from flex_models.bidding.fuel_price import FuelPrice, fuel_price, uses_hub_price
 from flex_models.bidding.plant_curves import PlantCurves, curves_of_units, curves_with_stores, start_provenance
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError, NotPublishedError
@@ -95,7 +95,7 @@ class DayInputs:
     def _checked(self) -> Provenance:
         known, intraday, balancing = self.known, self.trades("intraday"), self.trades("balancing")
         prices = [DAY_AHEAD, *[INTRADAY] * intraday, *list(CAPACITY.values()) * balancing]
-        gas = [GAS] * (self.site.fuel.gas_price_eur_per_mwh is None)
+        gas = [GAS] * uses_hub_price(self.site, known)
         checks.require_plausible(known)
         checks.require_history(known, prices)
         return (

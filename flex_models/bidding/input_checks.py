@@ -40,16 +40,15 @@ def require_history(known: KnownSeries, names: Iterable[str]) -> None:
         require_recent(known, name)
 
 
-def require_recent(known: KnownSeries, name: str, other_remedy: str = "") -> None:
+def require_recent(known: KnownSeries, name: str) -> None:
     if not is_recent(known, name):
         raise FlexbidError(
-            f"{name} has a gap: no value in the {USELESS_AFTER_DAYS} days before {known.grid.day}: "
-            f"fetch or import it{other_remedy}"
+            f"{name} has a gap: no value in the {USELESS_AFTER_DAYS} days before {known.grid.day}: fetch or import it"
         )
 
 
 def is_recent(known: KnownSeries, name: str) -> bool:
-    return _age_days(known, name) <= USELESS_AFTER_DAYS
+    return age_days(known, name) <= USELESS_AFTER_DAYS
 
 
 def has_energy_history(known: KnownSeries) -> bool:
@@ -60,7 +59,7 @@ def stale_warnings(known: KnownSeries, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(
         f"{SERIES[name].label} is stale: its newest value is from {known.grid.days[-1 - age]}"
         for name in names
-        if (age := _age_days(known, name)) > STALE_AFTER_DAYS
+        if (age := age_days(known, name)) > STALE_AFTER_DAYS
     )
 
 
@@ -113,6 +112,7 @@ def fundamentals_provenance(known: KnownSeries, fundamentals: Fundamentals) -> P
     return Provenance(sources, tuple(warnings))
 
 
-def _age_days(known: KnownSeries, name: str) -> int:
+def age_days(known: KnownSeries, name: str) -> int:
+    """Of the newest value, on the delivery day."""
     days = known.grid.day_number[~np.isnan(known.values[name])]
     return HISTORY_DAYS - (int(days[-1]) if len(days) else -1)

@@ -18,6 +18,7 @@ INTRADAY = "intraday_eur_per_mwh"
 CAPACITY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mw_h", "negative": "afrr_negative_eur_per_mw_h"}
 ENERGY: dict[Direction, str] = {"positive": "afrr_positive_eur_per_mwh", "negative": "afrr_negative_eur_per_mwh"}
 GAS = "gas_eur_per_mwh"
+GAS_QUOTE = "gas_quote_eur_per_mwh"  # the site's own price, in place of the hub's
 CO2 = "co2_eur_per_t"
 WIND, SOLAR, LOAD = FUNDAMENTALS = ("wind_forecast_mw", "solar_forecast_mw", "load_forecast_mw")
 WIND_PARTS = {"onshore": "wind_onshore_forecast_mw", "offshore": "wind_offshore_forecast_mw"}  # only their sum is used
@@ -41,6 +42,7 @@ class Series:
     published: timedelta | None  # on the wall clock, from the start of the delivery day; None: the site's own plan
     usual_peak: float = 0.0  # a day's values rarely all stay below this
     noise: float = 0.0  # a value down to this far below zero is a meter's or a model's noise, and means zero
+    counts_from_arrival: bool = False  # a value imported for a day to come is not dated back to `published`
 
     @property
     def label(self) -> str:
@@ -81,6 +83,8 @@ SERIES = {
             for direction, name in ENERGY.items()
         ),
         Series(GAS, "gas price", "EUR/MWh", "day", 0, 1000, _at(1, 10), 3),
+        # Below 10, it is more likely in ct/kWh, as suppliers quote.
+        Series(GAS_QUOTE, "site's gas quote", "EUR/MWh", "day", 0, 1000, _at(-1, 7), 10, counts_from_arrival=True),
         Series(CO2, "CO2 price", "EUR/t", "day", 0, 1000, _at(1, 10), 3),
         Series(WIND, "German wind forecast", "MW", "period", 0, 200_000, _at(-1, 18), 200, noise=25),
         *(
