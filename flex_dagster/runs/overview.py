@@ -61,6 +61,7 @@ def read_overview(home: Home, now: datetime, store_error: FlexbidError | None = 
         *troubles.of_gates(statuses, timedelta(minutes=in_force.alerts.minutes_before_gate), now),
         *troubles.of_site_file(in_force),
         *troubles.of_inbox(home, now),
+        *(troubles.of_losses(home, in_force, now) if records else ()),
     ]
     found.sort(key=lambda trouble: not trouble.grave)
     earnings = read_earnings(home.database, today.replace(day=1), end_of_month(today)) if records else None

@@ -10,6 +10,7 @@ from flex_dagster.home.last_valid import SiteInForce, lenient_text
 from flex_dagster.reports.version_notices import BIDS_NAME
 from flex_dagster.runs.agenda import GateStatus
 from flex_dagster.runs.day_view import notices_of
+from flex_dagster.runs.losses import loss_warning
 from flex_dagster.runs.now import advice_at
 from flex_dagster.store import plant_reports, provisional_bids
 from flex_dagster.store.database import StoreError
@@ -83,6 +84,11 @@ def of_gates(statuses: Sequence[GateStatus], notice: timedelta, now: datetime) -
             due = f"Due by {clock_label(status.deadline)}. " * (now < status.deadline)
             remedy = f"See its run in Dagster, or use `flexbid run {day} --gate {status.gate}`"
             yield Trouble(f"NO {name} for {day}", [f"{due}The job was to start {time_label(status.starts)}. {remedy}"])
+
+
+def of_losses(home: Home, in_force: SiteInForce, now: datetime) -> Iterator[Trouble]:
+    if texts := loss_warning(home.database, in_force.site, delivery_day(now)):
+        yield Trouble("Recent days have LOST money", texts, grave=False)
 
 
 def of_inbox(home: Home, now: datetime) -> Iterator[Trouble]:

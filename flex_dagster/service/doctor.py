@@ -13,6 +13,7 @@ from flex_dagster.home.folder import Home
 from flex_dagster.home.page_links import page_url
 from flex_dagster.home.site_file import SiteFile
 from flex_dagster.runs.day_start import after_yesterday
+from flex_dagster.runs.losses import loss_warning
 from flex_dagster.service.instance import daemon_is_running
 from flex_dagster.sources.fetch import Fetch
 from flex_dagster.sources.topics import default_sources
@@ -61,6 +62,7 @@ def examine(home: Home) -> Iterator[Finding]:
         "Store": _store,
         "Sources": _sources,
         "Bids": _trial_tender,
+        "Earnings": _losses,
         "Export": _export,
         "Service": _service,
     }
@@ -146,6 +148,11 @@ def _gas_price(site: SiteFile, known: KnownSeries) -> Iterator[Finding]:
         f"lines `date,{GAS_QUOTE}` and `{day},PRICE`"
     )
     yield Finding("Gas price", "hint", f"{text}. {remedy}") if gas.age_days else Finding("Gas price", "ok", text)
+
+
+def _losses(home: Home, site: SiteFile) -> Iterator[Finding]:
+    if texts := loss_warning(home.database, site, clock.tomorrow() - DAY):
+        yield Finding("Earnings", "warning", ". ".join(texts))
 
 
 def _export(_: Home, site: SiteFile) -> Iterator[Finding]:

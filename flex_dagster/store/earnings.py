@@ -36,6 +36,13 @@ _EXPECTED_SAVINGS = """
     SELECT day, (document->>'$.expected.intraday_saving_eur')::DOUBLE
         + (document->>'$.expected.balancing_saving_eur')::DOUBLE
     FROM current_results WHERE kind = 'tender' AND mode = 'live' AND day BETWEEN ? AND ?"""
+# The days of the ledger, without reading a document.
+_NEWEST_SETTLED = """
+    WITH counting AS (SELECT day, kind, version, mode, follows FROM current_results WHERE day BETWEEN ? AND ?)
+    SELECT day FROM counting settlement JOIN counting settled USING (day)
+    WHERE settlement.kind = 'settlement' AND settlement.mode = 'live'
+        AND settled.kind = 'plan' AND settled.version = settlement.follows
+    ORDER BY day DESC LIMIT ?"""
 _LIVE_KINDS = """
     SELECT day, list(kind) FROM results
     WHERE mode = 'live' AND kind <> 'awards' AND day BETWEEN ? AND ? GROUP BY day"""
@@ -160,6 +167,13 @@ def read_earnings(database: Database, first: date, last: date) -> Earnings:
     settled, today = {each.day for each in days}, delivery_day(clock.now())
     missing = [day for day in days_between(first, min(last, today)) if day not in settled]
     return Earnings(first, last, days, tuple(MissingDay(day, _reason(live_kinds.get(day, []))) for day in missing))
+
+
+def newest_earnings(database: Database, most_days: int, first: date, last: date) -> Earnings:
+    """Of the newest settled days from `first` to `last`. Only those are read, and the period is cut down to them."""
+    with database.reading() as connection:
+        days = [day for (day,) in connection.execute(_NEWEST_SETTLED, [first, last, most_days]).fetchall()]
+        return read_earnings(database, days[-1], days[0]) if days else Earnings(first, last, (), ())
 
 
 def _reason(live_kinds: list[str]) -> Reason:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-from dataclasses import replace
 from datetime import date, time, timedelta
 
 import pandas as pd
@@ -18,50 +17,18 @@ from flex_dagster.store.earnings import AWARDS_CAME_LATER, read_earnings
 from flex_dagster.store.paper_comparison import CapacitySales
 from flex_dagster.store.products import Product
 from flex_dagster.store.schema import MIGRATIONS
-from flex_models.bidding.bids import Awards, CapacityBid, Costs, Expectation, Plan, Tender
-from flex_models.evaluation.ledger import Balancing, LedgerRow, Settlement
+from flex_models.bidding.bids import Costs
+from flex_models.evaluation.ledger import Settlement
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import CAPACITY
 from tests.homes import attempt, fill, flexbid, make_home, rows
 from tests.released.archives import unpack
-from tests.reports.days import sheets, stored
+from tests.reports.days import sheets
+from tests.reports.settled_days import NO_AWARDS, PLAN, save, settle, settlement, tender
 
 LONG_DAY = date(2024, 10, 27)  # its first block has five hours
 OCTOBER, NOVEMBER = date(2024, 10, 31), date(2024, 11, 1)
 FIRST, LAST = LONG_DAY, date(2024, 11, 3)
-NO_AWARDS = Awards(source="published prices", won=())
-PLAN = Plan(awards=NO_AWARDS, periods=(), energy_bids=())
-
-
-def tender(*bids):
-    return Tender(
-        bids=[CapacityBid(product=name, mw=mw, capacity_price=price, energy_price=0) for name, mw, price in bids],
-        expected=Expectation(day_ahead_only_eur=900, intraday_saving_eur=30, balancing_saving_eur=70),
-    )
-
-
-def settlement(day, day_ahead_only_eur, warnings=()):
-    """Two periods that cost 500 and 250 EUR, where 800 were expected in all."""
-    alike = {"day_ahead_price": 0, "intraday_price": 0, "position_mw": 0, "spread_on_position_eur": 0}
-    alike |= {"positive": Balancing(), "expected": Costs(fuel=450, afrr_capacity=-50)}
-    periods = [
-        {"minutes": 60, "final_mw": -2.5, "negative": Balancing(), "running": ("A+B", "C"), "starts": 2},
-        {"minutes": 15, "final_mw": -2, "negative": Balancing(mw=2, requested_share=0.5), "running": ("C",)},
-    ]
-    costs = Costs(fuel=600, day_ahead=-50, afrr_capacity=-50), Costs(fuel=300, intraday=20, afrr_energy=-70)
-    ledger = [
-        LedgerRow(start=berlin_time(day, time(hour)), realised=costs[hour], **periods[hour], **alike) for hour in (0, 1)
-    ]
-    return Settlement(awards=NO_AWARDS, ledger=ledger, day_ahead_only_eur=day_ahead_only_eur, warnings=warnings)
-
-
-def save(home, day, document, follows=None, **fields):
-    result = stored(document, day=day, site={"rules": {}}, **fields)
-    return results.save(home.database, [replace(result, follows=follows)])[0].version
-
-
-def settle(home, day, day_ahead_only_eur, mode="live", **fields):
-    save(home, day, settlement(day, day_ahead_only_eur, **fields), save(home, day, PLAN, mode=mode), mode=mode)
 
 
 def bid(home, day, sent, paper, papers_market_data=1):

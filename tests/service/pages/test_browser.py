@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from flex_dagster.reports.front_page import RENEW_EVERY_S
 from tests.homes import DAY, add_to_site, eve
+from tests.reports.settled_days import settle_with_savings
 from tests.service.served import served
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -64,6 +65,15 @@ def test_one_click_on_the_first_screen_downloads_the_due_file(page, home):
     page.wait_for_url("/tomorrow")
     assert_fits(page)
     assert_downloads_the_orders(page, page.locator('a[href$="day-ahead.xlsx"]:visible').first, home)
+
+
+@on_each_screen
+def test_a_warning_of_losses_leaves_the_due_file_on_the_first_screen(page, home):
+    settle_with_savings(home, [-1234] * 14)
+    page.goto("/")
+    for shown in (page.get_by_text("lost 17,276 EUR"), page.get_by_role("link", name="Download")):
+        expect(shown).to_be_in_viewport(ratio=1)
+    assert_fits(page)
 
 
 @pytest.mark.parametrize("screen", ["phone"])
