@@ -144,7 +144,7 @@ def _gas_price(site: SiteFile, known: KnownSeries) -> Iterator[Finding]:
     day = known.grid.day
     text = f"from what is stored now, the bids for {day} take {gas.eur_per_mwh:g} EUR/MWh ({gas.source})"
     remedy = (
-        f"If you have a quote for that day, import it or put it in the inbox before the run: a CSV file with the "
+        f"If you have a quote for {day}, import it or put it in the inbox before the run: a CSV file with the "
         f"lines `date,{GAS_QUOTE}` and `{day},PRICE`"
     )
     yield Finding("Gas price", "hint", f"{text}. {remedy}") if gas.age_days else Finding("Gas price", "ok", text)
