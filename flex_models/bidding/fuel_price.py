@@ -15,6 +15,10 @@ from flex_models.market.series import CO2, GAS, GAS_QUOTE
 from flex_models.plant import units
 from flex_models.site import Site
 
+# For a site that burns no gas. It pays none of this, but the dispatch weighs upkeep against a tank's heat by the
+# fuel price, and finds dearer schedules at zero.
+_NOMINAL_EUR_PER_MWH = 50.0
+
 
 class FuelPrice(NamedTuple):
     eur_per_mwh: float  # per MWh burnt
@@ -64,9 +68,9 @@ def newest_gas_price(known: KnownSeries) -> GasPrice | None:
 
 
 def fuel_price(site: Site, known: KnownSeries) -> FuelPrice:
-    """From the site file's gas price or else the newest known, and the newest CO2 price. Zero if no gas is burnt."""
+    """From the site file's gas price or else the newest known, and the newest CO2 price."""
     if not burns_gas(site):
-        return FuelPrice(0.0, Provenance(), 0)
+        return FuelPrice(_NOMINAL_EUR_PER_MWH, Provenance(), 0)
     fuel, warnings = site.fuel, tuple[str, ...]()
     if fuel.gas_price_eur_per_mwh is not None:
         gas, gas_source, age = fuel.gas_price_eur_per_mwh, "site file", 0
