@@ -5,6 +5,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.forecast.distribution import Distribution
 from flex_models.forecast.features import Sample, System, calendar, daily, neighbours, ramps
+from flex_models.forecast.naive import naive_energy
 from flex_models.forecast.profiles import recent_mean
 from flex_models.market.history import Grid, mean_over
 
@@ -52,6 +53,13 @@ def forecast_energy(prices: Floats, day_ahead: Floats, system: System, grid: Gri
     model = ScenarioRegressor(alpha=1000).fit(sample.past, sample.target, sample.weights)
     premiums = level[-1] + unit[-1] * model.predict_scenarios(sample.today)
     return Distribution(anchor[-1][:, None] + premiums, probability)
+
+
+def plain_energy(prices: Floats, day_ahead: Floats) -> Distribution:
+    """For a history too short for the model: the last four weeks' requests and premiums, at any time of day."""
+    anchor = _slope(np.where(np.isfinite(prices), prices, np.nan), day_ahead) * day_ahead
+    premiums = naive_energy(prices - anchor)
+    return Distribution(anchor[-1][:, None] + premiums.scenarios, premiums.probability)
 
 
 def _slope(paid: Floats, day_ahead: Floats) -> float:

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from flex_models.forecast.energy import forecast_energy
+from flex_models.forecast.energy import forecast_energy, plain_energy
 from flex_models.forecast.features import System
 from flex_models.market.history import HISTORY_DAYS, grid_for
 from flex_models.market.series import NO_REQUEST
@@ -47,3 +47,9 @@ def test_a_flat_day_ahead_price_and_gaps_leave_a_forecast():
     prices[-9:-6] = day_ahead[-14] = np.nan
     prices[-4] = NO_REQUEST
     assert_calibrated(forecast_energy(prices, day_ahead, system, GRID), np.full(96, PREMIUM))
+
+
+@pytest.mark.parametrize("slope", [1, -1, 0])
+def test_the_stand_in_follows_the_day_ahead_price_after_five_days(slope):
+    prices, day_ahead, _ = market(2, slope, known_days=5, shift=40)
+    assert_calibrated(plain_energy(prices, day_ahead), slope * day_ahead[-1] + PREMIUM)
