@@ -9,12 +9,13 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
+from flex_models.ladder.storage.known_prices import KnownPrices
+
 from benchmarks.measure import SHARED, filled_home, finish, flexbid, report, require_shared, seconds
 from benchmarks.real_plants import backtest
 from flex_dagster.home.folder import Home
 from flex_dagster.store import observations
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.ladder.storage.known_prices import KnownPrices
 from flex_models.market.history import History
 from flex_models.storage import tank_rows
 

@@ -17,7 +17,7 @@ def _packed(array: Floats) -> str:
     return f"{','.join(map(str, array.shape))}:{b64encode(zlib.compress(array.astype('<f8').tobytes())).decode()}"
 
 
-def _unpacked(given: Any) -> Floats:
+def unpacked(given: Any) -> Floats:
     if not isinstance(given, str):
         return given
     shape, _, content = given.partition(":")
@@ -25,4 +25,4 @@ def _unpacked(given: Any) -> Floats:
 
 
 # In a stored document: its shape, and then its compressed bytes.
-Packed = Annotated[Floats, PlainValidator(_unpacked), PlainSerializer(_packed, str)]
+Packed = Annotated[Floats, PlainValidator(unpacked), PlainSerializer(_packed, str)]

@@ -9,16 +9,16 @@ from flex_models.bidding.bids import Awards, EnergyBid, Order, Orders
 from flex_models.bidding.costs import request_cost_eur_per_mwh
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import obligations, promised_awards
-from flex_models.bidding.plan import around_course, energy_products
+from flex_models.bidding.plan import around_flows, energy_products
 from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.price_forecasts import forecast_prices
 from flex_models.bidding.provisional import ProvisionalBids
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.errors import FlexbidError
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.storage.day import StoreDay
-from flex_models.ladder.storage.plan import held_route
+from flex_models.ladder.planned.goals import awards_route
 from flex_models.market.calendar import DIRECTIONS
+from flex_models.planner.planner import Planner
 
 NO_ORDERS = (
     "No day-ahead orders were made before their gate, so it is not known whether your position leaves room for "
@@ -43,7 +43,8 @@ def obliged_bids(inputs: DayInputs, awards: Awards, orders: Orders | None) -> Pr
     """The awarded MW that the site can hold, and nothing beyond. `orders` are those that were sent, if any."""
     if orders and [order.start for order in orders.periods] != inputs.starts:
         raise FlexbidError(f"the orders for {inputs.day} have other periods than the site's rules give")
-    held = _held_by_stores(inputs, awards) if inputs.steers_stores else _held_by_units(inputs, awards, orders)
+    is_steered = inputs.uses_planner and (inputs.site.bidding.strategy != "paper" or orders is None)
+    held = _held_by_stores(inputs, awards) if is_steered else _held_by_units(inputs, awards, orders)
     bids = tuple(_bids(inputs, awards, held))
     doubts = (*held.warnings, *[NO_ORDERS] * (orders is None)) if bids else ()
     warnings = (*held.shortfalls, *doubts, *awards.warnings, *inputs.notes.warnings)
@@ -58,15 +59,18 @@ def as_awarded(inputs: DayInputs, awards: Awards) -> tuple[EnergyBid, ...]:
 
 def _held_by_stores(inputs: DayInputs, awards: Awards) -> _Held:
     """What a request costs depends on the levels and on prices to come, so no cost is given."""
-    day = StoreDay(LadderDay(inputs, forecast_prices(inputs, "day-ahead")))
-    route, shortfalls = held_route(day, awards)
-    held_mw = [route.reserves[number] for number in sorted(day.program.first_of_period.values())]
-    return _Held(held_mw, shortfalls, (NOT_STEERED, *route.warnings))
+    day = LadderDay(inputs, forecast_prices(inputs, "day-ahead"), is_plain=True)
+    promised = [ReserveMw(up.mw, down.mw) for up, down in promised_awards(inputs, awards)]
+    if (closed := len(inputs.start.under_way)) == len(promised):
+        return _Held(promised, ())
+    route, shortfalls = awards_route(day, Planner(inputs), awards)
+    held_mw = [*promised[:closed], *(ReserveMw(*mw) for mw in route.held_mw.tolist())]
+    return _Held(held_mw, shortfalls, (NOT_STEERED,) * (day.may_use_stores and bool(inputs.site.working_stores)))
 
 
 def _held_by_units(given: DayInputs, awards: Awards, orders: Orders | None) -> _Held:
     """With the units and the stores' flows that the orders count on."""
-    inputs = around_course(given, orders.periods if orders else ())
+    inputs = around_flows(given, orders.periods if orders else ())
     held, shortfalls = obligations(inputs, awards)
     held_mw = [obligation.mw for obligation in held]
     if orders is None:

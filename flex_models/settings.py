@@ -10,7 +10,7 @@ Solver = Literal["exact", "milp"]
 
 MAX_BALANCING_MW = 100
 MAX_STEPS = 10_000  # of the binomial model
-IMBALANCE_PENALTY_EUR_PER_MWH = 20.0  # an assumption: by this much, imbalance fares worse than a trade
+IMBALANCE_PENALTY_EUR_PER_MWH = 20.0  # keeps bids from seeking imbalance; it is never booked
 
 
 def _whole_ticks(tick_mw: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, field_validator, model_validator
@@ -18,7 +18,7 @@ from flex_models.plant.units import MAX_UNITS, Plant, Unit
 from flex_models.schema import Model, validate
 from flex_models.settings import MARKETS, MAX_BALANCING_MW, MAX_STEPS, Charge, Market, Solver, Tick
 from flex_models.site_checks import market_mistakes, naming_mistakes, plant_mistakes
-from flex_models.storage.stores import MAX_STORES, Pools, Store
+from flex_models.storage.stores import MAX_STORES, Store
 
 StrategyName = Literal["ladder", "paper", "day-ahead-only"]
 
@@ -124,9 +124,6 @@ class Outage(Model):
         return self
 
 
-_pools = lru_cache(maxsize=16)(Pools.of)
-
-
 class Site(Model):
     name: str = Field(default="My site", max_length=200)
     bidding: Bidding = Bidding()
@@ -169,8 +166,9 @@ class Site(Model):
         return any(each.curtailable for each in self.own_generation)
 
     @property
-    def pools(self) -> Pools:
-        return _pools(self.stores)
+    def working_stores(self) -> tuple[Store, ...]:
+        """Those that can hold one tick for a quarter hour. A smaller one stands idle, and so changes no bid."""
+        return tuple(store for store in self.stores if store.usable_mwh >= self.bidding.tick_mw / 4)
 
     @property
     def aggregator(self) -> Aggregator:

@@ -7,9 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from flex_models.errors import FlexbidError
 from flex_models.plant.limits import derated
-from flex_models.schedule.lineups import Lineups
-from flex_models.schedule.steps import step_minutes
-from flex_models.storage.limits import require_few_rows
 
 if TYPE_CHECKING:
     from flex_models.site import Site
@@ -56,12 +53,6 @@ def market_mistakes(site: "Site") -> Iterator[str]:
         first, *further = str(error).split("\n  ")
         yield from [f"rules: {line}" for line in further] or [first]
         return
-    try:
-        step_minutes(lineups := Lineups.of(site.plant), rules.period_minutes)
-        if site.stores:
-            require_few_rows(len(lineups), site.pools)
-    except FlexbidError as error:
-        yield str(error)
     for gate, deadline in site.deadlines:
         closes = getattr(rules, f"{gate}_gate")
         if deadline and deadline > closes:

@@ -12,6 +12,7 @@ AT_RISK = "MAY NOT BE MET"
 BROKEN_SITE_FILE = "site.toml is BROKEN and CANNOT be used"
 EXAMPLE_DEMAND = "The demand is an EXAMPLE"
 REPLACES = "REPLACES"
+IMPLAUSIBLE = "NOT PLAUSIBLE"
 SYNTHETIC_MARKET = "The market data is synthetic"
 NEED_ROOM = "Energy bids beyond the awards need room"
 RESCHEDULED = "With the day-ahead prices known, other units run than the orders counted on"
@@ -24,7 +25,7 @@ def is_shortfall(text: str) -> bool:
 
 
 def comes_first(text: str) -> bool:
-    return is_shortfall(text) or BROKEN_SITE_FILE in text
+    return is_shortfall(text) or BROKEN_SITE_FILE in text or IMPLAUSIBLE in text
 
 
 def gravest_first(texts: Iterable[str]) -> list[str]:

@@ -18,18 +18,17 @@ from flex_models.forecast.distribution import Distribution
 from flex_models.market.calendar import BLOCKS_PER_DAY, DIRECTIONS, Product, clock_label, period_starts
 from flex_models.paper.clusters import PaperClusters
 from flex_models.paper.options import IntradayOption
-from flex_models.schedule.curves import LineupCurves
 
 _SIDES = {"positive": "up", "negative": "down"}
 _MARKETS = ("day_ahead", "intraday", "afrr_capacity", "afrr_energy")
 
 
 def of_curves(known: GateDay, plant_curves: PlantCurves) -> Figures:
-    curves, starts = plant_curves.curves, known.inputs.starts
-    figures = {"sets of scheduled units": len(curves.lineups), "warnings": plant_curves.provenance.warnings}
-    demands = [[f"{mw:.2f}" for mw in operation.demand] for operation in curves.operations]
+    curves, starts, day = plant_curves.curves, known.inputs.starts, known.inputs.operations
+    figures = {"sets of scheduled units": day.lineups.count, "warnings": plant_curves.provenance.warnings}
+    demands = [[f"{mw:.2f}" for mw in operation.demand] for operation in day.periods]
     columns = ("Start", "Electricity demand MW", "Heat MW", "Cooling MW")
-    if not isinstance(curves, LineupCurves):  # with stores, a period's cost depends on their flows too
+    if curves is None:  # a period's cost depends on what the planner chooses
         rows = [(clock_label(start), *demand) for start, demand in zip(starts, demands, strict=True)]
         return figures | {"curves": Table("", columns, rows)}
     fits = [curves.cheapest.marginal_cost(period) for period in range(len(starts))]

@@ -30,7 +30,7 @@ def _check_inputs(known: GateDay, *_: Any) -> Figures:
     try:
         provenance = require_market_data(known.inputs, known.gate)
         if known.gate != "settlement":
-            require_demand_within_reach(known.inputs.operations.periods, known.site.stores)
+            require_demand_within_reach(known.inputs.operations.periods, known.inputs.stores)
     except FlexbidError as error:
         failures = [warning for warning in known.inputs.notes.warnings if SOURCE_FAILED in warning]
         raise type(error)(". ".join([str(error), *failures])) from None

@@ -73,7 +73,7 @@ class Answer:
                 f"The site did worse than day-ahead only on {(savings.round() < 0).sum()} of {len(savings)} days. "
                 f"A day's saving ran from {eur(savings.min())} to {eur(savings.max())} EUR"
             )
-        if windfall := round(summary.totals[BASELINE]["spread_on_position"] - total["spread_on_position"]):
+        if windfall := round(total["windfall"]):
             lines.append(
                 f"Chance {'added' if windfall > 0 else 'took away'} {eur(abs(windfall))} EUR: intraday prices happened "
                 f"to move {'in favour of' if windfall > 0 else 'against'} the day-ahead position. "

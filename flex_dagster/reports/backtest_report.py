@@ -127,14 +127,14 @@ def _diagonal(figure: go.Figure, values: pd.Series) -> None:
 
 
 def _worst_days(summary: Summary, strategy: str) -> Table:
-    gap_eur = summary.of(BASELINE).set_index("day")["spread_on_position"]
+    windfall_eur = summary.windfall(strategy)
     rows = [
         (
             f"{day.day:%Y-%m-%d}",
             eur(day.saving),
             percent(day.saving / day.baseline if day.baseline > 0 else None),
             eur(day.expected_saving),
-            eur(gap_eur[day.day] - day.spread_on_position),
+            eur(windfall_eur[day.day]),
         )
         for day in summary.of(strategy).dropna(subset="expected_saving").nsmallest(_WORST_DAYS, "saving").itertuples()
     ]

@@ -50,6 +50,14 @@ class Summary:
     def of(self, strategy: str) -> pd.DataFrame:
         return self.daily[self.daily["strategy"] == strategy]
 
+    def windfall(self, strategy: str) -> pd.Series:
+        """By day: what the saving owes to chance, as intraday prices left the day-ahead price."""
+        baseline, own = (
+            days["spread_on_position"] - days["flattening_on_position"]
+            for days in (self.of(name).set_index("day") for name in (BASELINE, strategy))
+        )
+        return baseline - own
+
     @cached_property
     def totals(self) -> dict[str, dict[str, Any]]:
         totals, hours = {}, self.backtest.running_hours()
@@ -60,7 +68,8 @@ class Summary:
             saving, baseline = days["saving"].to_numpy(), days["baseline"].to_numpy()
             totals[name] = {
                 "realised_cost": days["cost"].sum(),
-                **{part: days[part].sum() for part in (*PARTS, "spread_on_position")},
+                **{part: days[part].sum() for part in (*PARTS, "spread_on_position", "flattening_on_position")},
+                "windfall": self.windfall(name).sum(),
                 "starts": int(days["starts"].sum()),
                 "running_hours": {unit: hours.get((name, unit), 0.0) for unit in self.scheduled_units},
                 "cycles": {
@@ -144,7 +153,8 @@ class Summary:
         ]
         note = (
             "A revenue is negative. The last column is already in the day-ahead and intraday columns: the day-ahead "
-            "position times the gap between the two prices. Day-ahead only's figure less a strategy's is its windfall."
+            "position times the gap between the two prices. Day-ahead only gains from it, as it picks the peaks and troughs that "
+            "intraday trading then flattens. The rest is chance."
         )
         return Table(
             "Each strategy's costs, EUR",

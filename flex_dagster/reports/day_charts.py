@@ -23,7 +23,9 @@ def price_charts(bids: DayBids, prices: DayPrices) -> list[StepChart]:
     if bids.plan:
         periods = bids.plan.document.periods
         note = f"{_ZONES} Follow the intraday price; the day-ahead price is a first guess at it.{_fee(bids.plan)}"
-        note += " This holds while the stores are at their planned levels." * any(p.policy for p in periods)
+        note += " This holds while the stores are at their planned levels." * any(
+            p.policy and p.stores for p in periods
+        )
         switchings = [Switching(period.low_mw, period.triggers) for period in periods]
         charts.append(StepChart("Intraday: where the site switches (EUR/MWh)", bids.day, real, note, switchings))
     if bids.orders and (orders := bids.sent_orders) and any(order.steps for order in orders.periods):

@@ -25,6 +25,8 @@ COST_PARTS = {
     "fuel_surcharge": "Fuel surcharge",
     "bonus": "CHP surcharge",
     "aggregator": "Aggregator",
+    "imbalance": "Imbalance",
+    "stored_energy": "Stored energy",
 }
 _STEERED = " These prices hold at the stores' planned levels: during the day, take them from `flexbid now`."
 _SIGNS = "Berlin time and EUR/MWh. Positive MW are a sale, negative MW a purchase."
@@ -189,7 +191,7 @@ def trades_table(periods: Sequence[PlannedPeriod]) -> Table:
 
 
 def _trading_note(periods: Sequence[PlannedPeriod]) -> str:
-    return f"{_SIGNS} {_TRADE}" + _STEERED * any(period.policy for period in periods)
+    return f"{_SIGNS} {_TRADE}" + _STEERED * any(period.policy and period.stores for period in periods)
 
 
 def hedge_table(plan: Plan) -> Table:

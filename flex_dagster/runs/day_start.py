@@ -10,10 +10,8 @@ from flex_models.bidding.bids import Orders, Plan
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.day_start import after_plan, by_report, within_the_day
 from flex_models.bidding.reruns import under_way
-from flex_models.evaluation.ledger import Settlement
 from flex_models.market.calendar import DAY
 from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart
-from flex_models.storage.state import StoreState
 
 
 def after_yesterday(database: Database, inputs: DayInputs, as_of: datetime, prefer: Mode) -> DayStart:
@@ -25,18 +23,6 @@ def after_yesterday(database: Database, inputs: DayInputs, as_of: datetime, pref
     known_by = min(as_of, inputs.starts[0])
     report = plant_reports.newest(database, known_by)
     return by_report(start, plan.document if plan else None, report, inputs.site, known_by)
-
-
-def as_planned(plan: Plan) -> DayStart:
-    """For settlement: as the day's own plan began."""
-    return DayStart(plan.start_state, "the day's plan", levels=plan.start_levels)
-
-
-def after_settlement(start: DayStart, before: Settlement) -> DayStart:
-    """Unless a report has since put the stores elsewhere: the plan holds only for the band that it was made for."""
-    ended = {name: StoreState.exactly(use.level_mwh) for name, use in before.ledger[-1].stores.items()}
-    fits = all(name in ended and state.holds(ended[name].level_mwh) for name, state in start.levels.items())
-    return replace(start, levels=ended) if fits else start
 
 
 def with_under_way(database: Database, inputs: DayInputs, start: DayStart, now: datetime) -> DayStart:

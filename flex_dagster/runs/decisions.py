@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
-from flex_dagster.runs.day_start import after_settlement, as_planned
 from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store.results import Stored
 from flex_models.bidding.awards import infer_awards
@@ -17,6 +16,7 @@ from flex_models.errors import FlexbidError
 from flex_models.evaluation.ledger import Settlement
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
+from flex_models.evaluation.starts import settlement_starts
 from flex_models.market.calendar import DAY
 from flex_models.strategies import strategy_for
 
@@ -92,12 +92,13 @@ def plan_of(
 
 
 def settlement_of(known: GateDay, plan: Stored[Plan] | None) -> Stored[Settlement]:
-    """Live if the plan was. Steered stores begin where the day before was settled to end, in this run or earlier."""
+    """Live if the plan was. The day begins where the one before was settled to end, in this run or earlier."""
     if plan is None:
         raise FlexbidError(f"there is no plan to settle for {known.day}: run its three gates first")
-    start = as_planned(plan.document)
     before = known.worked_out.get(("settlement", known.day - DAY)) or known.settled_before.get(plan.mode)
-    inputs = known.inputs.with_start(after_settlement(start, before) if before else start)
+    report = known.report_at_midnight if plan.mode == "live" else None
+    starts = settlement_starts(plan.document, before, report, known.site)
     awards = known.recorded_awards if known.recorded_awards and plan.mode == "live" else plan.document.awards
-    settlement = known.worked_out["settlement", known.day] = settle(plan.document, awards, Outcome(inputs))
+    settlement = settle(plan.document, awards, Outcome(known.inputs), *starts)
+    known.worked_out["settlement", known.day] = settlement
     return replace(known.result(settlement, plan.version), mode=plan.mode, strategy=plan.strategy)

@@ -11,6 +11,7 @@ from flex_dagster.store.results import D, Mode, Stored
 from flex_models.bidding.bids import Awards, Plan
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plant_curves import PlantCurves
+from flex_models.bidding.plant_report import PlantReport
 from flex_models.bidding.provisional import ProvisionalBids, with_closed
 from flex_models.bidding.reruns import carried_over
 from flex_models.evaluation.ledger import Settlement
@@ -34,7 +35,8 @@ class GateDay:
     recorded_awards: Awards | None = None
     sent_plan: Plan | None = None  # the live plan that a new one would replace
     provisional: ProvisionalBids | None = None  # the energy bids that stand in for one
-    settled_before: dict[Mode, Settlement] = field(default_factory=dict)  # the day before, where there are stores
+    settled_before: dict[Mode, Settlement] = field(default_factory=dict)  # the day before, for a plant with state
+    report_at_midnight: PlantReport | None = None  # for settlement: of the levels with which the day began
     worked_out: dict[Any, Any] = field(default_factory=dict)  # shared by a run's days
 
     @property

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from flex_dagster.runs.gate_day import GateDay
-from flex_dagster.store import provisional_bids, results
+from flex_dagster.store import plant_reports, provisional_bids, results
 from flex_dagster.store.database import Database
 from flex_dagster.store.results import Mode
 from flex_models.bidding.bids import Awards, Plan
@@ -11,6 +11,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.provenance import Provenance
 from flex_models.evaluation.ledger import Settlement
 from flex_models.evaluation.outcome import Outcome
+from flex_models.evaluation.starts import NEAR_MIDNIGHT, nearest_to_midnight
 from flex_models.market.calendar import DAY
 from flex_models.market.rules import Stage
 
@@ -31,7 +32,9 @@ def with_records(known: GateDay, database: Database, recorded: Awards | None) ->
     plan = results.current(database, Plan, known.day) if plans_live else None
     provisional = provisional_bids.standing(database, known.day) if plans_live else None
     settled: dict[Mode, Settlement] = {}
-    if known.gate == "settlement" and known.site.stores:
+    reports, midnight = [], known.inputs.starts[0]
+    if known.gate == "settlement" and (known.site.stores or known.inputs.is_scheduled):
+        reports = plant_reports.recent(database, midnight + NEAR_MIDNIGHT, 2 * NEAR_MIDNIGHT)
         settled = {each.mode: each.document for each in results.versions(database, Settlement, known.day - DAY)}
     return replace(
         known,
@@ -39,4 +42,5 @@ def with_records(known: GateDay, database: Database, recorded: Awards | None) ->
         sent_plan=plan.document if plan and plan.mode == "live" else None,
         provisional=provisional.document if provisional else None,
         settled_before=settled,
+        report_at_midnight=nearest_to_midnight(reports, midnight, known.site),
     )

@@ -101,7 +101,8 @@ class Backtest:
 
     def daily(self) -> pd.DataFrame:
         """EUR and starts per day and strategy."""
-        sums = ", ".join(f"sum({part}_eur ORDER BY start) AS {part}" for part in (*PARTS, "spread_on_position"))
+        columns = (*PARTS, "spread_on_position", "flattening_on_position")
+        sums = ", ".join(f"sum({part}_eur ORDER BY start) AS {part}" for part in columns)
         return self._query(f"""
             SELECT day, strategy, {sums}, sum(starts)::INTEGER AS starts,
                 any_value(expected_saving_eur) AS expected_saving, any_value(bids_id) AS bids_id
@@ -170,13 +171,14 @@ class Backtest:
     def export_ledger(self, path: Path) -> None:
         as_text = "strftime(start, '%Y-%m-%dT%H:%MZ') AS start, nullif(running, '') AS running"
         levels = "".join(
-            f""", (stores->>'$.*.level_mwh')[{number}]::DOUBLE AS "{store["name"].replace('"', '""')}_mwh" """
+            f""", (stores->>'$.*.level_mwh')[list_position(json_keys(stores), $store{number})]::DOUBLE AS "{store["name"].replace('"', '""')}_mwh" """
             for number, store in enumerate(self.settings["site"]["stores"], start=1)
         )
+        names = {f"store{n}": store["name"] for n, store in enumerate(self.settings["site"]["stores"], start=1)}
         columns = f"* EXCLUDE (backtest, stores) REPLACE ({as_text}){levels}"
         query = f"SELECT {columns} FROM backtest_ledger WHERE {_COMPARABLE} ORDER BY strategy, start"
         with draft_of(path) as draft, self.database.reading() as connection:
-            connection.execute(f"COPY ({query}) TO $path (FORMAT CSV)", self._parameters | {"path": str(draft)})
+            connection.execute(f"COPY ({query}) TO $path (FORMAT CSV)", self._parameters | names | {"path": str(draft)})
             draft.replace(path)
 
     @property

@@ -1,7 +1,7 @@
 """The site's reports of its state. All are kept; the newest counts."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from flex_dagster.store.connections import Connection
 from flex_dagster.store.database import Database
@@ -25,3 +25,15 @@ def newest(database: Database, measured_by: datetime) -> PlantReport | None:
     with database.reading() as connection:
         row = connection.execute(query, [measured_by]).fetchone()
     return PlantReport.model_validate_json(row[0]) if row else None
+
+
+def recent(database: Database, measured_by: datetime, span: timedelta) -> list[PlantReport]:
+    """Those of that span, or else the newest before it; in the order of their times."""
+    query = """
+        SELECT report FROM plant_reports WHERE measured_at BETWEEN ? AND ?
+        QUALIFY row_number() OVER (PARTITION BY measured_at ORDER BY stored_at DESC, rowid DESC) = 1
+        ORDER BY measured_at"""
+    with database.reading() as connection:
+        rows = connection.execute(query, [measured_by - span, measured_by]).fetchall()
+    reports = [PlantReport.model_validate_json(text) for (text,) in rows]
+    return reports or list(filter(None, [newest(database, measured_by)]))

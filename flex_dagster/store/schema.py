@@ -134,4 +134,11 @@ MIGRATIONS = [
         stored_at TIMESTAMPTZ NOT NULL
     );
     """,
+    """
+    ALTER TABLE backtest_ledger ADD COLUMN imbalance_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN stored_energy_eur DOUBLE DEFAULT 0;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_imbalance_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN expected_stored_energy_eur DOUBLE;
+    ALTER TABLE backtest_ledger ADD COLUMN flattening_on_position_eur DOUBLE DEFAULT 0;
+    """,
 ]

@@ -4,7 +4,7 @@ They are replaced at the end of any migration. So a change here reaches a releas
 which may be empty. A key that an older document lacks reads as NULL, and needs its default here.
 """
 
-_COST_PARTS = (
+_FIRST_PARTS = (
     "fuel",
     "fees",
     "day_ahead",
@@ -18,6 +18,8 @@ _COST_PARTS = (
     "bonus",
     "aggregator",
 )
+_LATER_PARTS = ("imbalance", "stored_energy")  # their columns come last, so that the others keep their places
+_COST_PARTS = (*_FIRST_PARTS, *_LATER_PARTS)
 _COSTS = f"STRUCT({', '.join(f'{part} DOUBLE' for part in _COST_PARTS)})"
 _BALANCING = "STRUCT(mw INTEGER, predicted_share DOUBLE, requested_share DOUBLE)"
 
@@ -38,7 +40,7 @@ _ENERGY_BID = """
 _LEDGER_ROW = f"""
     start TIMESTAMPTZ, minutes INTEGER, day_ahead_price DOUBLE, intraday_price DOUBLE, position_mw DOUBLE,
     final_mw DOUBLE, positive {_BALANCING}, negative {_BALANCING}, realised {_COSTS}, expected {_COSTS},
-    spread_on_position_eur DOUBLE, running VARCHAR[], starts INTEGER, imbalance_mw DOUBLE, stores JSON"""
+    spread_on_position_eur DOUBLE, flattening_on_position_eur DOUBLE, running VARCHAR[], starts INTEGER, imbalance_mw DOUBLE, stores JSON"""
 _OPTION = """
     start TIMESTAMPTZ, start_price DOUBLE, drift DOUBLE, volatility DOUBLE, marginal_cost DOUBLE, steps INTEGER,
     sell_value DOUBLE, buy_value DOUBLE"""
@@ -60,9 +62,9 @@ def _products(asset: str) -> str:
     return f"current_products WHERE asset = '{asset}'"
 
 
-def _costs(struct: str, name: str) -> str:
+def _costs(struct: str, name: str, parts: tuple[str, ...]) -> str:
     """A column for each part of the costs. `name` has a place for the part's."""
-    return ", ".join(f"coalesce({struct}.{part}, 0) AS {name.format(part)}" for part in _COST_PARTS)
+    return ", ".join(f"coalesce({struct}.{part}, 0) AS {name.format(part)}" for part in parts)
 
 
 _DAYS_AWARDS = """(
@@ -115,14 +117,17 @@ VIEWS = {
             negative.mw AS negative_mw,
             negative.predicted_share AS negative_predicted_share,
             negative.requested_share AS negative_requested_share,
-            {_costs("realised", "{}_eur")},
+            {_costs("realised", "{}_eur", _FIRST_PARTS)},
             {" + ".join(f"coalesce(realised.{part}, 0)" for part in _COST_PARTS)} AS cost_eur,
-            {_costs("expected", "expected_{}_eur")},
+            {_costs("expected", "expected_{}_eur", _FIRST_PARTS)},
             spread_on_position_eur,
             coalesce(array_to_string(running, '+'), '') AS running,
             coalesce(starts, 0) AS starts,
             coalesce(imbalance_mw, 0) AS imbalance_mw,
-            coalesce(stores, '{{}}') AS stores
+            coalesce(stores, '{{}}') AS stores,
+            {_costs("realised", "{}_eur", _LATER_PARTS)},
+            {_costs("expected", "expected_{}_eur", _LATER_PARTS)},
+            coalesce(flattening_on_position_eur, 0) AS flattening_on_position_eur
         FROM ({_rows(_LIVE_SETTLEMENTS, "ledger", _LEDGER_ROW, "day, version, mode, strategy")})""",
     "settlements": f"""
         SELECT day, version, mode, strategy, realised_cost,

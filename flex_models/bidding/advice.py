@@ -1,18 +1,21 @@
 """What to do now, by the stored plan and the newest report. It solves nothing, and loads no compiler."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
-from flex_models.bidding.bids import EnergyBid, Plan, PlannedPeriod
+import numpy as np
+
+from flex_models.bidding.bids import EnergyBid, Plan
+from flex_models.bidding.live_decisions import LiveDecisions
 from flex_models.bidding.plant_report import PlantReport, usable
 from flex_models.bidding.steering import Measured, Steering
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import clock_label, delivery_day
 from flex_models.schema import Model
 from flex_models.site import Site
+from flex_models.storage.decision import IN_BAND, OUT_OF_BAND
 from flex_models.storage.policy import Standing
-from flex_models.storage.state import Levels, store_states
-from flex_models.storage.stores import flows_by_name
+from flex_models.storage.state import Levels, by_name, flows_of, store_states
 from flex_models.warning_marks import AT_RISK
 
 _OLD_AFTER = timedelta(minutes=30)
@@ -51,33 +54,33 @@ class Advice(Model):
     energy_bids: tuple[EnergyBid, ...]  # whose gate is still to come
 
 
-def advise(site: Site, today: Plan, tomorrow: Plan | None, report: PlantReport | None, now: datetime) -> Advice:
-    plans = [plan for plan in (today, tomorrow) if plan]
-    if not all(Steering.is_for(plan, site.stores) for plan in plans):
+def advise(site: Site, today: Plan, tomorrow: Plan | None, reports: Sequence[PlantReport], now: datetime) -> Advice:
+    """`reports` are those of the last hours and the newest one, in the order of their times."""
+    plans, stores = [plan for plan in (today, tomorrow) if plan], site.working_stores
+    if not all(Steering.is_for(plan, stores) for plan in plans):
         raise FlexbidError("the plan was made for other stores than the site file has now: run the intraday job again")
-    steerings = [Steering(plan, site.stores, site.rules_on(delivery_day(plan.periods[0].start))) for plan in plans]
-    report, warnings = usable(report, site, now, _OLD_AFTER)
+    steerings = [Steering(plan, stores) for plan in plans]
+    report, warnings = usable(reports[-1] if reports else None, site, now, _OLD_AFTER)
     measured = report.measured(site, steerings[0]) if report else None
-    if site.stores and measured is None:
+    if stores and measured is None:
         warnings.append("No level has been reported: the stores are taken to be as planned")
-
+    possible = (each for each in reports if not any(each.impossibilities(site)) and each.at >= today.periods[0].start)
+    earlier = list(filter(None, (each.measured(site, steerings[0]) for each in possible)))
     # Tomorrow's first period begins where today ends. Its energy bids stay as planned until then.
     midnight = today.periods[-1].end
     at_midnight = measured and Measured(midnight, steerings[0].expected_mwh(midnight, measured))
+    live = [
+        LiveDecisions(steering, stores, site.rules_on(delivery_day(steering.plan.periods[0].start)), its_reports)
+        for steering, its_reports in zip(steerings, (earlier, []), strict=False)
+    ]
     to_come = [
-        (steering, period, known)
-        for steering, known in zip(steerings, (measured, at_midnight), strict=False)
-        for period in steering.plan.periods
+        (steering, decisions, number, known)
+        for steering, decisions, known in zip(steerings, live, (measured, at_midnight), strict=False)
+        for number, period in enumerate(steering.plan.periods)
         if period.end > now
     ]
     periods = [_period_advice(site, *each) for each in to_come[:2]]
-    bids = [
-        steering.energy_bid(bid, known)
-        for steering, known in zip(steerings, (measured, None), strict=False)
-        for bid in steering.plan.energy_bids
-        if steering.gate(bid) > now
-    ]
-
+    bids = [bid for decisions in live for bid in decisions.open_bids(now)]
     troubles = [*_level_troubles(periods[0]), *_unit_troubles(steerings[0], report)]
     has_awards = any(bid.awarded_mw and bid.end > now for bid in today.energy_bids)
     if periods[0].standing == "awards only":
@@ -95,20 +98,27 @@ def advise(site: Site, today: Plan, tomorrow: Plan | None, report: PlantReport |
     )
 
 
-def _period_advice(site: Site, steering: Steering, period: PlannedPeriod, measured: Measured | None) -> PeriodAdvice:
-    stores, pools, level_mwh = site.stores, steering.pools, steering.expected_mwh(period.start, measured)
-    decision = period.policy and period.policy.decide(level_mwh)
-    low_mw, triggers = decision.steps if decision else (period.low_mw, period.triggers)
-    planned = {name: step.flow_mw for name, step in period.stores.items()}
-
-    def position(above_price: float | None, mw: float) -> Position:
-        flows = [flows_by_name(stores, pools, decision.move(mw, n).flows_mw) if decision else planned for n in range(3)]
-        return Position(above_price=above_price, mw=mw, flows_mw=flows[0], flows_up_mw=flows[1], flows_down_mw=flows[2])
-
+def _period_advice(
+    site: Site, steering: Steering, decisions: LiveDecisions, number: int, measured: Measured | None
+) -> PeriodAdvice:
+    stores, period = site.working_stores, steering.plan.periods[number]
+    level_mwh = steering.expected_mwh(period.start, measured)
     standing: Standing = "as planned" if steering.is_in_band(measured) else "awards at risk"
-    if period.policy:
-        standing = decision.standing if decision else "awards lost"
-    up_mw, down_mw = decision.reserve if decision else (period.positive_mw, period.negative_mw)
+    up_mw, down_mw, triggers = period.positive_mw, period.negative_mw, [price for price, _ in period.triggers]
+    positions_mw = list(period.positions_mw)
+    flows_mw = np.tile(flows_of(stores, period.stores), (len(positions_mw), 3, 1))
+    if decision := decisions.decision(number, level_mwh):
+        is_awarded = any(bid.awarded_mw and bid.end > period.start for bid in steering.plan.energy_bids)
+        standing, up_mw, down_mw = _standing(decision.allowed, is_awarded), decision.up_mw, decision.down_mw
+    if decision and len(decision.positions_mw):
+        triggers, positions_mw = (
+            each.round(6).tolist() for each in (decision.triggers[1:] + 0.0, decision.positions_mw + 0.0)
+        )
+        flows_mw = decision.flows_mw
+    positions = []
+    for above_price, mw, by_outcome in zip([None, *triggers], positions_mw, flows_mw, strict=True):
+        at_rest, up, down = (by_name(stores, each) for each in by_outcome)
+        positions.append(Position(above_price=above_price, mw=mw, flows_mw=at_rest, flows_up_mw=up, flows_down_mw=down))
     return PeriodAdvice(
         start=period.start,
         minutes=period.minutes,
@@ -117,9 +127,17 @@ def _period_advice(site: Site, steering: Steering, period: PlannedPeriod, measur
         positive_mw=up_mw,
         negative_mw=down_mw,
         standing=standing,
-        levels=store_states(stores, pools, level_mwh, steering.band(period.start)),
-        positions=(position(None, low_mw), *(position(*trigger) for trigger in triggers)),
+        levels=store_states(stores, level_mwh, steering.band(period.start)),
+        positions=tuple(positions),
     )
+
+
+def _standing(allowed: int, has_awards_to_come: bool) -> Standing:
+    if allowed <= IN_BAND:
+        return "as planned"
+    if allowed == OUT_OF_BAND:
+        return "awards at risk" if has_awards_to_come else "awards only"
+    return "awards lost"
 
 
 def _level_troubles(period: PeriodAdvice) -> Iterator[str]:

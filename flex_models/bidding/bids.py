@@ -13,12 +13,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from flex_models.bidding.hull import Steps, final_mw
-from flex_models.bidding.reasons import BidValue, Response
+from flex_models.bidding.reasons import BidValue
 from flex_models.market.calendar import PRODUCTS_BY_NAME, Direction
 from flex_models.plant.units import OperatingPoint, Running
 from flex_models.schedule.state import PlantState, UnitState, running_in
 from flex_models.schema import Model
 from flex_models.storage.policy import Policy
+from flex_models.storage.released import PooledPolicy
 from flex_models.storage.state import Levels, StoreStep
 
 
@@ -60,13 +61,16 @@ class Expectation(Model):
         return self.day_ahead_only_eur - self.intraday_saving_eur - self.balancing_saving_eur
 
 
+NO_EXPECTATION = Expectation(day_ahead_only_eur=0, intraday_saving_eur=0, balancing_saving_eur=0)
+
+
 class Delivery(Model):
     """What the plant must be able to do in one period, in MW of net export."""
 
     running: Running
     positions_mw: tuple[float, ...]
     requested_mw: tuple[float, ...]  # where full requests lead from there
-    flows_mw: tuple[float, ...] = ()  # into each kind of store, where those are fixed
+    flows_mw: tuple[float, ...] = ()  # into each store, where the paper's strategy bids around them
 
     @classmethod
     def of(cls, running: Running, positions_mw: Sequence[float], up_mw: int, down_mw: int) -> "Delivery":
@@ -93,9 +97,11 @@ class TrialStep(Model):
     start: datetime
     minutes: int
     running: Running
-    level_mwh: tuple[float, ...]  # per kind of store, at the start
+    level_mwh: tuple[float, ...]  # per store, at the start
     flows_mw: tuple[float, ...]
     export_mw: float | None  # None if no position leaves room for the bids
+    position_mw: float = 0.0  # from which it was requested
+    flows_at_rest_mw: tuple[float, ...] = ()
 
 
 Trial = tuple[TrialStep, ...]
@@ -105,16 +111,18 @@ class Tender(Result):
     bids: tuple[CapacityBid, ...]
     expected: Expectation
     deliveries: tuple[tuple[Delivery, ...], ...] = ()  # days, period by period, that between them hold every award
-    trials: tuple[Trial, ...] = ()  # in their place, where stores are steered
+    trials: tuple[Trial, ...] = ()  # in their place, on the planner's schedule
     bid_values: tuple[BidValue, ...] = ()  # one for each bid
-    responses: tuple[Response, ...] = ()  # of steered stores, until `providers_mw` is worked out from them
     providers_mw: dict[str, dict[str, float]] = {}  # noqa: RUF012 (by product and unit or store: see explanation.py)
 
     @model_validator(mode="before")
     @classmethod
-    def _from_store_version_1(cls, keys: Any) -> Any:
-        """It listed each period's positions and requests together."""
-        if not (isinstance(keys, dict) and "deliveries_mw" in keys):
+    def _from_earlier_versions(cls, keys: Any) -> Any:
+        """The first listed each period's positions and requests together. The third had a key that was always empty."""
+        if not isinstance(keys, dict):
+            return keys
+        keys = {key: value for key, value in keys.items() if key != "responses"}
+        if "deliveries_mw" not in keys:
             return keys
         day = [Delivery.of((), mw, 0, 0) for mw in keys["deliveries_mw"]]
         return {key: value for key, value in keys.items() if key != "deliveries_mw"} | {"deliveries": [day]}
@@ -135,6 +143,9 @@ class Awards(Model):
         """With the schedule that the tender found to hold all its bids, which a later search may not find again."""
         steps = tender.trials[0] if tender.trials else ()
         return self.model_copy(update={"safe_schedule": tuple(step.running for step in steps)})
+
+
+NO_AWARDS = Awards(source="no tender", won=())
 
 
 class Order(Model):
@@ -181,13 +192,14 @@ class Orders(Result):
     periods: tuple[Order, ...]
     expected_cost_eur: float
     shortfalls: tuple[str, ...] = ()  # promises that the plant cannot meet
+    trials: tuple[Trial, ...] = ()  # on the planner's schedule
 
 
 class Costs(Model):
     """EUR. A revenue is negative."""
 
     fuel: float = 0.0
-    fees: float = 0.0  # on imports, and for imbalance
+    fees: float = 0.0  # on imports
     day_ahead: float = 0.0
     intraday: float = 0.0
     afrr_capacity: float = 0.0
@@ -198,6 +210,8 @@ class Costs(Model):
     fuel_surcharge: float = 0.0  # of single units
     bonus: float = 0.0  # the CHP surcharge
     aggregator: float = 0.0
+    imbalance: float = 0.0  # for what was delivered, less what was traded and requested
+    stored_energy: float = 0.0  # the worth that the stores have lost, in a day's last period
 
     @property
     def total(self) -> float:
@@ -245,7 +259,8 @@ class PlannedPeriod(Model):
     units_mw: dict[str, OperatingPoint] = {}  # noqa: RUF012 (at `planned_mw`, for the units that run)
     running: Running = ()  # the scheduled units, whatever the intraday price
     stores: dict[str, StoreStep] = {}  # noqa: RUF012 (at `planned_mw`, with no request)
-    policy: Policy | None = None  # where stores are steered: the triggers above hold only at their planned levels
+    # On the planner's schedule. The triggers above then hold only at the stores' planned levels.
+    policy: Policy | PooledPolicy | None = Field(default=None, union_mode="left_to_right")
 
     @property
     def units_running(self) -> tuple[str, ...]:

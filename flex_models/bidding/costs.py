@@ -1,4 +1,4 @@
-"""What a period costs, by market. Expectations and settlement share this arithmetic."""
+"""What the paper's plan expects a period to cost, by market; and what a request costs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ from flex_models.bidding.bids import Awards, Costs
 from flex_models.market.aggregator import Aggregator
 from flex_models.market.calendar import block_number
 from flex_models.plant.curves import CostCurves
-from flex_models.settings import IMBALANCE_PENALTY_EUR_PER_MWH
-from flex_models.storage.policy import Move, Policy
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ def period_costs(
     starts_eur: float,
 ) -> Costs:
     """`start` and `hours` may be a part of the period. `starts_eur` is for the starts that the schedule makes in it."""
-    fuel = fees = upkeep = surcharge = bonus = request_starts = 0.0  # EUR/h
+    fuel = fees = imbalance = upkeep = surcharge = bonus = request_starts = 0.0  # EUR/h
     idle = Request(0.0, 1 - sum(request.share for request in requests), 0.0)
     for probability, mw in trades.final_positions:
         for request in (idle, *requests):
@@ -49,7 +47,8 @@ def period_costs(
                 used = curves.on_request if request.mw else curves
                 at = period, used.nearest_deliverable(period, mw + request.mw)
                 fuel += share * used.fuel_eur_per_h[at]
-                fees += share * (used.fee_eur_per_h[at] - trades.imbalance_price * used.imbalance_mw[at])
+                fees += share * used.fee_eur_per_h[at]
+                imbalance -= share * trades.imbalance_price * used.imbalance_mw[at]
                 upkeep += share * used.upkeep_eur_per_h[at]
                 if used.levies is not None:
                     surcharge += share * used.surcharge_eur_per_h[at]
@@ -59,6 +58,7 @@ def period_costs(
     plant = {
         "fuel": fuel * hours,
         "fees": fees * hours,
+        "imbalance": imbalance * hours,
         "start_costs": starts_eur + request_starts * hours,
         "upkeep": upkeep * hours,
         "fuel_surcharge": surcharge * hours,
@@ -82,20 +82,6 @@ def market_costs(start: datetime, hours: float, trades: Trades, awards: Awards, 
         afrr_capacity=-capacity_eur_per_h * hours,
         afrr_energy=-energy_eur_per_h * hours,
         aggregator=(capacity_eur_per_h + energy_eur_per_h - left_eur_per_h + aggregator.fee_eur_per_h) * hours,
-    )
-
-
-def move_costs(policy: Policy, mw: float, move: Move, imbalance_price: float, share: float = 1.0) -> Costs:
-    """What a site with stores pays to stand at `mw` by that move, for a share of the policy's time."""
-    terms, hours, imbalance_mw = policy.terms, policy.hours * share, move.imbalance_mw
-    imbalance_eur_per_h = IMBALANCE_PENALTY_EUR_PER_MWH * abs(imbalance_mw) - imbalance_price * imbalance_mw
-    return Costs(
-        fuel=move.gas_mw * terms.gas_eur_per_mwh * hours,
-        fees=(terms.import_fee_eur_per_mwh * max(-mw - imbalance_mw, 0) + imbalance_eur_per_h) * hours,
-        upkeep=move.upkeep_eur_per_h * hours,
-        wear=policy.pools.wear_eur_per_h(move.flows_mw) * hours,
-        fuel_surcharge=move.surcharge_eur_per_h * hours,
-        bonus=0.0 - move.bonus_eur_per_h * (not terms.bonus_lapses) * hours,
     )
 
 

@@ -1,6 +1,7 @@
 """A delivery day as one gate sees it: all that a strategy may ask, worked out on first use."""
 
 from copy import copy
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
@@ -10,24 +11,27 @@ from flex_models.arrays import Floats
 from flex_models.bidding import input_checks as checks
 from flex_models.bidding.day_operations import DayOperations, day_operations
 from flex_models.bidding.fuel_price import FuelPrice, fuel_price, uses_hub_price
-from flex_models.bidding.plant_curves import PlantCurves, curves_of_units, curves_with_stores, start_provenance
+from flex_models.bidding.plant_curves import Pinned, PlantCurves, curves_of_units, left_to_the_planner, start_provenance
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError, NotPublishedError
 from flex_models.forecast.demand import DayDemand, day_demand
 from flex_models.forecast.fundamentals import Fundamentals, fundamentals
+from flex_models.forecast.scenario_days import ScenarioDays
 from flex_models.market.calendar import BLOCKS_PER_DAY, QUARTER_MINUTES, block_number, period_starts, time_label
 from flex_models.market.history import KnownSeries, mean_over
 from flex_models.market.series import CAPACITY, DAY_AHEAD, FUNDAMENTALS, GAS, INTRADAY, POSITION
+from flex_models.plant.units import output_range_mw
 from flex_models.schedule.curves import LineupCurves
 from flex_models.schedule.scheduler import Scheduler
-from flex_models.schedule.state import DayStart
+from flex_models.schedule.state import DayStart, PlantState, state_after
+from flex_models.schedule.steps import step_minutes
 from flex_models.site import Site
-from flex_models.storage.course import Course
-from flex_models.storage.curves import StoreCurves
 from flex_models.storage.day_levels import DayLevels
-from flex_models.storage.limits import most_states
+from flex_models.storage.state import StoreState
+from flex_models.storage.stores import Stores
 
 _NO_NOTES = Provenance()
+TRADE_LEAD_MINUTES = 30  # before delivery, when the trades end that make the intraday index
 
 
 class DayInputs:
@@ -41,12 +45,18 @@ class DayInputs:
         self.known = known
         self.start = start or DayStart()
         self.notes = notes
-        self.course: Course | None = None
+        self.pinned: Pinned | None = None
         self.day = known.grid.day
         self.rules = site.rules_on(self.day)
         self.starts: list[datetime] = period_starts(self.day, self.rules.period_minutes)
         self.period_hours = self.rules.period_minutes / 60
         self.quarters_per_period = self.rules.period_minutes // QUARTER_MINUTES
+        self.product_hours = min(site.bidding.intraday_minutes / 60, self.period_hours)  # of an intraday product
+        self.products_unseen = int(
+            np.ceil(TRADE_LEAD_MINUTES / 60 / self.product_hours)
+        )  # from a trade to its delivery
+        self.ticks_per_mw = round(1 / site.bidding.tick_mw)
+        self.stores = Stores.of(site.working_stores)
         self.entered_position_mw: Floats = np.full(len(self.starts), np.nan)  # see `with_entered_position`
         self._priced: tuple[Floats, LineupCurves] | None = None
 
@@ -62,24 +72,56 @@ class DayInputs:
         return entered
 
     def with_start(self, start: DayStart) -> "DayInputs":
-        started = self._copy_without("levels", "scheduler")
+        started = self._copy_without("levels", "scheduler", "opening_state")
         started.start = start
         return started
 
-    def with_course(self, course: Course) -> "DayInputs":
-        """The same gate with the stores' flows fixed."""
-        fixed = self._copy_without("plant_curves", "scheduler")
-        fixed.course, fixed._priced = course, None
+    def with_sure_levels(self) -> "DayInputs":
+        """With the stores known to begin the day at their expected levels."""
+        levels = {name: StoreState.exactly(state.level_mwh) for name, state in self.levels.at_midnight.items()}
+        return self.with_start(replace(self.start, levels=levels)) if levels else self
+
+    def with_pinned(self, pinned: Pinned) -> "DayInputs":
+        """The same gate with the schedule and the stores' flows fixed."""
+        fixed = self._copy_without("plant_curves", "scheduler", "uses_planner")
+        fixed.pinned, fixed._priced = pinned, None
         return fixed
 
     def with_curves(self, plant_curves: PlantCurves) -> "DayInputs":
         """The same gate with these curves in place of its own."""
         curves = plant_curves.curves
-        if isinstance(curves, StoreCurves) != self.has_free_stores or len(curves.operations) != len(self.starts):
+        if (curves is None) != self.uses_planner or (curves and len(curves.operations) != len(self.starts)):
             raise FlexbidError(f"the cost curves for {self.day} were made for other stores or periods: make them again")
         given = self._copy_without("scheduler")
         given.plant_curves, given._priced = plant_curves, None
         return given
+
+    def with_site(self, site: Site) -> "DayInputs":
+        """For other terms or markets. The plant faces what it did."""
+        _ = self.operations
+        other = self._copy_without()
+        other.site = site
+        return other
+
+    def without_markets(self) -> "DayInputs":
+        """With none but the day-ahead auction."""
+        site = self.site.with_bidding(markets=())
+        if not (self.trades("balancing") and (site.curtails or not all(unit.provides_afrr for unit in site.plant))):
+            return self.with_site(site)
+        return DayInputs(site, self.known, self.start, self.notes)  # no unit need keep a steady load now
+
+    def with_fuel_price(self, eur_per_mwh: float) -> "DayInputs":
+        """Each position of a cost curve keeps its dispatch."""
+        if eur_per_mwh == self.fuel_eur_per_mwh:
+            return self
+        other, curves = self._copy_without("scheduler"), self.plant_curves.curves
+        periods = [replace(each, gas_eur_per_mwh=eur_per_mwh) for each in self.operations.periods]
+        other.fuel, other._priced = self.fuel._replace(eur_per_mwh=eur_per_mwh), None
+        other.operations = self.operations._replace(periods=periods)
+        if curves:
+            operations = tuple(replace(each, gas_eur_per_mwh=eur_per_mwh) for each in curves.operations)
+            other.plant_curves = replace(self.plant_curves, curves=replace(curves, operations=operations))
+        return other
 
     def _copy_without(self, *outdated: str) -> "DayInputs":
         other = copy(self)
@@ -110,7 +152,37 @@ class DayInputs:
     @property
     def plant_provenance(self) -> Provenance:
         """The notes, and the provenance of the curves and the day's start. Needs no history of prices."""
-        return self.notes + self.plant_curves.provenance + start_provenance(self.site, self.start, self.scheduler)
+        provenance = self.notes + self.plant_curves.provenance + self.start_provenance
+        if self.plant_curves.curves and self.scheduler.step_minutes > self.rules.period_minutes:
+            return provenance.with_warnings(
+                f"The scheduled units switch only every {self.scheduler.step_minutes} minutes, as their minimum times "
+                "would otherwise give too many states"
+            )
+        return provenance
+
+    @property
+    def start_provenance(self) -> Provenance:
+        cut_short = [
+            name for name, state in self.opening_state.items() if state.locked_minutes > self.minutes_until_out(name)
+        ]
+        warnings = (
+            f"An outage stops {name} before its minimum run time is over"
+            for name in cut_short
+            if self.opening_state[name].running
+        )
+        return start_provenance(self.site, self.start).with_warnings(*warnings)
+
+    @cached_property
+    def opening_state(self) -> PlantState:
+        """Of the scheduled units, at the first period that is still open."""
+        plant = self.site.plant
+        return state_after(self.start.of(plant), plant, self.start.under_way, self.rules.period_minutes)
+
+    def minutes_until_out(self, name: str) -> float:
+        """From the first open period until an outage takes that unit out, if one does that day."""
+        still_open = self.operations.periods[len(self.start.under_way) :]
+        is_out = [all(unit.name != name for unit in each.plant) for each in still_open]
+        return is_out.index(True) * self.rules.period_minutes if any(is_out) else np.inf
 
     @property
     def provenance(self) -> Provenance:
@@ -150,15 +222,15 @@ class DayInputs:
         """Whether the plant has units with a start cost or minimum times."""
         return any(unit.switching for unit in self.site.plant)
 
-    @property
-    def has_free_stores(self) -> bool:
-        """Whether there are stores whose flows are still to be decided."""
-        return bool(self.site.stores) and self.course is None
+    @cached_property
+    def uses_planner(self) -> bool:
+        """Whether the site has stores, or too many lineups of scheduled units for each to have its own cost curves."""
+        too_many = step_minutes(self.operations.lineups, self.rules.period_minutes) is None
+        return self.pinned is None and (bool(self.site.working_stores) or too_many)
 
     @property
-    def steers_stores(self) -> bool:
-        """Whether the flows follow prices and requests during the day. Only intraday trades can restore a level."""
-        return self.has_free_stores and self.site.bidding.strategy == "ladder" and self.trades("intraday")
+    def switches_on_request(self) -> bool:
+        return self.operations.lineups.switch_on_request and not self.uses_planner and self.pinned is None
 
     @cached_property
     def operations(self) -> DayOperations:
@@ -166,20 +238,26 @@ class DayInputs:
 
     @cached_property
     def plant_curves(self) -> PlantCurves:
-        if self.has_free_stores:
-            return curves_with_stores(self.site, self.operations)
-        return curves_of_units(self.site, self.operations, self.course, self.starts)
+        if self.uses_planner:
+            return left_to_the_planner(self.operations)
+        return curves_of_units(self.site, self.operations, self.pinned, self.starts)
 
     @property
     def curves(self) -> LineupCurves:
-        """Of the units alone. A site with stores has them only around a course."""
-        assert isinstance(self.plant_curves.curves, LineupCurves), "the stores' flows are not fixed"
+        assert self.plant_curves.curves, "the planner has not chosen a schedule"
         return self.plant_curves.curves
 
-    @property
-    def store_curves(self) -> StoreCurves:
-        assert isinstance(self.plant_curves.curves, StoreCurves), "there are no free stores"
-        return self.plant_curves.curves
+    def range_mw(self, period: int) -> tuple[float, float]:
+        """The lowest and the highest net export. For the planner's sites it goes by the units' and batteries' power alone."""
+        if self.plant_curves.curves:
+            return self.curves.range_mw(period)
+        operation, is_battery = self.operations.periods[period], self.stores.is_battery
+        least_mw, most_mw = np.array(output_range_mw(operation.plant, "electricity")) - operation.demand.electricity
+        most_mw = min(most_mw + self.stores.discharge_mw[is_battery].sum(), operation.max_export_mw)
+        least_mw = min(max(least_mw - self.stores.charge_mw[is_battery].sum(), -operation.max_import_mw), most_mw)
+        return round(least_mw * self.ticks_per_mw) / self.ticks_per_mw, round(
+            most_mw * self.ticks_per_mw
+        ) / self.ticks_per_mw
 
     def curves_at(self, prices: Floats) -> LineupCurves:
         """With imbalance valued at these prices, one per period."""
@@ -191,13 +269,15 @@ class DayInputs:
 
     @cached_property
     def levels(self) -> DayLevels:
-        return DayLevels.of(self.site.stores, self.start)
+        return DayLevels.of(self.site.working_stores, self.start)
 
     @cached_property
     def scheduler(self) -> Scheduler:
-        curves = self.plant_curves.curves
-        states = most_states(len(curves.lineups), self.site.pools) if self.has_free_stores else np.inf
-        return Scheduler(curves, self.site.plant, self.start, self.rules.period_minutes, self.blocks, states)
+        return Scheduler(self.curves, self.site.plant, self.start, self.rules.period_minutes, self.blocks)
+
+    @cached_property
+    def scenario_days(self) -> ScenarioDays:
+        return ScenarioDays(self.known, self.intraday_deviations)
 
     @cached_property
     def fundamentals(self) -> Fundamentals:

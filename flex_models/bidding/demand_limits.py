@@ -4,20 +4,12 @@ from collections.abc import Sequence
 
 from flex_models.errors import FlexbidError
 from flex_models.plant.curves import Operation
-from flex_models.plant.units import output_range_mw
-from flex_models.storage.stores import Store
-
-_STORE_OF = {"heat": "heat", "cooling": "cold"}
+from flex_models.plant.units import beyond_the_units
+from flex_models.storage.stores import Stores
 
 
-def require_demand_within_reach(operations: Sequence[Operation], stores: Sequence[Store]) -> None:
+def require_demand_within_reach(operations: Sequence[Operation], stores: Stores) -> None:
     """Raise if a period asks for more heat or cooling than all units and stores can give together."""
     for operation in operations:
-        for product, kind in _STORE_OF.items():
-            from_stores_mw = sum(store.discharge_mw for store in stores if store.kind == kind)
-            most_mw = output_range_mw(operation.plant, product)[1] + from_stores_mw
-            if (asked_mw := getattr(operation.demand, product)) > most_mw + 1e-6:
-                raise FlexbidError(
-                    f"{operation.label}: the {product} demand is {asked_mw:g} MW, but the plant can give at most "
-                    f"{most_mw:g} MW"
-                )
+        if missing := beyond_the_units(operation.plant, operation.demand, stores.by_carrier(stores.discharge_mw)):
+            raise FlexbidError(f"{operation.label}: {missing}")

@@ -2,23 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
-from typing import TypeVar
+from datetime import datetime, timedelta
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from flex_models.bidding.bids import Delivery, Result, Tender
+from flex_models.arrays import Floats
+from flex_models.bidding.bids import Result, Tender
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.reasons import Response, Stance
+from flex_models.bidding.plant_curves import Pinned
 from flex_models.errors import FlexbidError
 from flex_models.forecast.generation import NATIONAL, own_generation
-from flex_models.market.calendar import DIRECTIONS, Product, block_number
+from flex_models.market.calendar import DIRECTIONS, Direction, Product, block_number
 from flex_models.market.series import Renewable
-from flex_models.plant.curves import CostCurves, Operation
-from flex_models.plant.dispatch import dispatch, upkeep_weight
-from flex_models.plant.units import ELECTRICITY, with_running
-from flex_models.storage.course import Course, levels_along, with_flows
-from flex_models.storage.stores import flows_by_name
+from flex_models.plant.delivery import unit_flows
+from flex_models.plant.units import ELECTRICITY, Running
+from flex_models.storage.state import by_name
 
 R = TypeVar("R", bound=Result)
 
@@ -53,72 +52,67 @@ def with_providers(tender: Tender, inputs: DayInputs) -> Tender:
         found: dict[str, object] = {"providers_mw": _providers_mw(tender, inputs) if tender.bids else {}}
     except FlexbidError as error:  # an explanation must not cost the gate; the bids have a check of their own
         found = {"warnings": (*tender.warnings, f"The day page cannot say which units stand behind the bids: {error}")}
-    return tender.model_copy(update=found | {"responses": ()})
+    return tender.model_copy(update=found)
+
+
+class _Stance(NamedTuple):
+    """How the site stands at one moment."""
+
+    running: Running
+    export_mw: float
+    flows_mw: Floats  # into each store
 
 
 def _providers_mw(tender: Tender, inputs: DayInputs) -> dict[str, dict[str, float]]:
-    if inputs.steers_stores:
-        operations, responses = inputs.store_curves.operations, tender.responses
-    else:
-        fixed = _around_flows(inputs, tender.deliveries[0])
-        curves = fixed.curves.along([delivery.running for delivery in tender.deliveries[0]])
-        operations, responses = curves.operations, tuple(_responses(tender, fixed, curves))
-
     moves: dict[str, list[dict[str, float]]] = defaultdict(list)
-    for response in responses:
-        operation, block = operations[response.period], block_number(inputs.starts[response.period])
-        before = _outputs_mw(inputs, operation, response.at_rest)
-        for direction, stance in zip(DIRECTIONS, (response.positive, response.negative), strict=True):
-            if stance:
-                after = _outputs_mw(inputs, operation, stance)
-                moved = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in before | after}
-                moves[Product(direction, block).name].append(moved)
+    for t, direction, at_rest, requested in (_on_trial if tender.trials else _on_curves)(tender, inputs):
+        before, after = (_outputs_mw(inputs, t, stance) for stance in (at_rest, requested))
+        moved = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in before | after}
+        moves[Product(direction, block_number(inputs.starts[t])).name].append(moved)
     return {product: _mean_mw(by_hour) for product, by_hour in moves.items()}
 
 
-def _around_flows(inputs: DayInputs, day: Sequence[Delivery]) -> DayInputs:
-    if not inputs.has_free_stores:
-        return inputs
-    flows_mw = np.array([delivery.flows_mw for delivery in day])
-    levels_mwh = levels_along(inputs.site.pools, inputs.levels.opening_mwh, flows_mw, inputs.period_hours)
-    return inputs.with_course(Course(tuple(delivery.running for delivery in day), flows_mw, levels_mwh))
+def _tendered_mw(tender: Tender, start: datetime) -> tuple[int, int]:
+    up_mw, down_mw = (
+        sum(bid.mw for bid in tender.bids if (bid.direction, bid.block) == (direction, block_number(start)))
+        for direction in DIRECTIONS
+    )
+    return up_mw, down_mw
 
 
-def _responses(tender: Tender, inputs: DayInputs, curves: CostCurves) -> Iterator[Response]:
-    """From the middle one of the tender's own positions that hold all of a block's bids."""
+def _on_trial(tender: Tender, inputs: DayInputs) -> Iterator[tuple[int, Direction, _Stance, _Stance]]:
+    """On each full hour of the days on which one direction is requested throughout."""
+    for side, trial in enumerate(tender.trials):
+        for step in trial:
+            if not step.start.minute and _tendered_mw(tender, step.start)[side] and step.export_mw is not None:
+                at_rest = _Stance(step.running, step.position_mw, np.array(step.flows_at_rest_mw))
+                requested = _Stance(step.running, step.export_mw, np.array(step.flows_mw))
+                yield inputs.period_of(step.start), DIRECTIONS[side], at_rest, requested
+
+
+def _on_curves(tender: Tender, given: DayInputs) -> Iterator[tuple[int, Direction, _Stance, _Stance]]:
+    """On each full hour, from the middle one of the tender's own positions that hold all of a block's bids."""
+    day = tender.deliveries[0]
+    schedule, flows_mw = tuple(each.running for each in day), np.array([each.flows_mw for each in day])
+    inputs = given.with_pinned(Pinned(schedule, flows_mw)) if given.uses_planner else given
+    curves = inputs.curves.along(schedule)
     for t, start in enumerate(inputs.starts):
-        up_mw, down_mw = (
-            sum(bid.mw for bid in tender.bids if (bid.direction, bid.block) == (direction, block_number(start)))
-            for direction in DIRECTIONS
-        )
-        holding = [mw for mw in tender.deliveries[0][t].positions_mw if curves.delivers(t, mw, up_mw, down_mw)]
-        if not start.minute and up_mw + down_mw and holding:
-            mw = holding[len(holding) // 2]
-            yield Response(
-                period=t,
-                at_rest=Stance(running=curves.running[t], export_mw=curves.real_export_mw(t, mw)),
-                positive=_requested(inputs, curves, t, mw + up_mw) if up_mw else None,
-                negative=_requested(inputs, curves, t, mw - down_mw) if down_mw else None,
-            )
+        up_mw, down_mw = _tendered_mw(tender, start)
+        holding = [mw for mw in day[t].positions_mw if curves.delivers(t, mw, up_mw, down_mw)]
+        for direction, move_mw in zip(DIRECTIONS, (up_mw, -down_mw), strict=True):
+            if not start.minute and move_mw and holding:
+                mw, running = holding[len(holding) // 2], schedule[t]
+                if inputs.switches_on_request:
+                    (running,) = inputs.curves.serving(t, running, np.array([mw + move_mw]))
+                yield t, direction, _Stance(schedule[t], mw, flows_mw[t]), _Stance(running, mw + move_mw, flows_mw[t])
 
 
-def _requested(inputs: DayInputs, curves: CostCurves, period: int, mw: float) -> Stance:
-    running = curves.running[period]
-    if curves.switched:
-        running = inputs.curves.lineups.running(curves.switched.lineup[period, curves.axis.column(mw)], running)
-    return Stance(running=running, export_mw=curves.on_request.real_export_mw(period, mw))
-
-
-def _outputs_mw(inputs: DayInputs, operation: Operation, stance: Stance) -> dict[str, float]:
+def _outputs_mw(inputs: DayInputs, period: int, stance: _Stance) -> dict[str, float]:
     """By name: the electricity that each unit or battery gives, and the heat or cold that each tank gives."""
-    plant, demand, outputs_mw = with_running(operation.plant, stance.running), operation.demand, {}
-    if stance.flows_mw:
-        demand = with_flows(demand, flows_mw := np.array(stance.flows_mw))
-        outputs_mw = {name: -mw for name, mw in flows_by_name(inputs.site.stores, inputs.site.pools, flows_mw).items()}
-    if not plant:
-        return outputs_mw
-    by_unit = dispatch(plant, demand, stance.export_mw, upkeep_weight(plant, operation.gas_eur_per_mwh))
-    return {unit.name: float(mw) for unit, mw in zip(plant, by_unit[:, ELECTRICITY], strict=True)} | outputs_mw
+    into_stores_mw, operation = inputs.stores.by_carrier(stance.flows_mw), inputs.operations.periods[period]
+    plant, by_unit = unit_flows(operation, stance.running, into_stores_mw, stance.export_mw, inputs.ticks_per_mw)
+    of_units = {unit.name: float(mw) for unit, mw in zip(plant, by_unit[:, ELECTRICITY], strict=True)}
+    return of_units | by_name(inputs.site.working_stores, -stance.flows_mw)
 
 
 def _mean_mw(by_hour: Sequence[dict[str, float]]) -> dict[str, float]:

@@ -81,6 +81,17 @@ def auction_curve(
     return tuple((points | {limits[1]: position}).items())
 
 
+def curve_through(prices: Floats, volumes_mw: Floats, most_steps: int, rules: Rules) -> Steps:
+    """The day-ahead bid curve that bids each volume above its price, as nearly as so many steps can."""
+    cost = np.append(0, np.cumsum(prices[1:] * np.diff(volumes_mw)))
+    ticks = ((volumes_mw - volumes_mw[0]) / rules.volume_tick_mw).round().astype(int)
+    by_tick = np.full(ticks[-1] + 1, np.inf)
+    by_tick[ticks] = cost + 1e-7 * (volumes_mw - volumes_mw[0])
+    return auction_curve(
+        by_tick, (volumes_mw[0] + np.arange(len(by_tick)) * rules.volume_tick_mw).round(6) + 0.0, most_steps, rules
+    )
+
+
 def _rising(low_mw: float, by_price: dict[float, float], most_steps: int) -> tuple[float, Steps]:
     """Only the steps that lead higher. Of too many, those at the lowest prices go, as such prices are rare."""
     steps = [(-np.inf, low_mw)]

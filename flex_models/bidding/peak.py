@@ -11,7 +11,6 @@ from flex_models.plant.curves import Operation
 from flex_models.plant.ticks import Connection, tick_curve
 from flex_models.plant.units import output_range_mw
 from flex_models.site import Site
-from flex_models.storage.stores import BATTERY
 
 _GLITCH_OVER_USUAL = 1.5  # a reading this far above the 99th percentile is taken for a fault
 
@@ -32,7 +31,8 @@ def peak_import_mw(site: Site, known: KnownSeries) -> tuple[float, str] | None:
 
 def below_peak(site: Site, operations: Sequence[Operation], peak_mw: float) -> tuple[list[Operation], float]:
     """The operations with the peak as their limit; and that limit, which is higher if the demand forces a new peak."""
-    ticks_per_mw, shaved_mw = round(1 / site.bidding.tick_mw), site.pools.discharge_mw[BATTERY]
+    ticks_per_mw = round(1 / site.bidding.tick_mw)
+    shaved_mw = sum(store.discharge_mw for store in site.working_stores if store.kind == "battery")
     for each in operations:
         if each.demand.electricity - output_range_mw(each.plant, "electricity")[0] > peak_mw:
             curve = tick_curve(each.plant, each.demand, Connection(ticks_per_mw), 0.0)

@@ -11,16 +11,12 @@ from flex_models.bidding.bids import Order, Orders, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.energy_products import EnergyProduct, products_of
 from flex_models.bidding.obligations import Obligation
+from flex_models.bidding.plant_curves import Pinned
 from flex_models.bidding.plant_day import times_text
-from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
-from flex_models.plant.dispatch import dispatch, upkeep_weight
-from flex_models.plant.units import OperatingPoint, Plant, with_running
-from flex_models.schedule.curves import Schedule
-from flex_models.schedule.state import PlantState, state_after
-from flex_models.storage.course import Course, with_flows
-from flex_models.storage.state import pooled_flows_mw, pooled_level_mwh
-from flex_models.storage.stores import KINDS
+from flex_models.plant.delivery import unit_flows
+from flex_models.plant.units import OperatingPoint, Plant
+from flex_models.storage.state import flows_of
 from flex_models.warning_marks import NEED_ROOM, NOT_DELIVERED
 
 LAST_TRADE = timedelta(minutes=5)  # before delivery, within one control area
@@ -71,54 +67,20 @@ def room_warnings(periods: Sequence[PlannedPeriod], needs_room: Collection[datet
     return [f"{NEED_ROOM}: before placing them, {'; '.join(trades)}"]
 
 
-def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:
-    """The fields of a plan that say how the scheduled units enter the day, and how they leave it."""
-    start = inputs.scheduler.start
-    return {
-        "start_state": start,
-        "end_state": state_after(start, inputs.site.plant, schedule, inputs.rules.period_minutes),
-    }
-
-
-def course_of(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> Course | None:
-    """The fixed flows that these orders or this plan count on; None if they were made for other stores."""
-    stores, last_parts = inputs.site.stores, {inputs.period_of(period.start): period for period in periods}.values()
-    if len(last_parts) != len(inputs.starts) or any(set(p.stores) != {s.name for s in stores} for p in periods):
-        return None
-    return Course(
-        schedule=tuple(inputs.operations.lineups.in_order(period.units_running) for period in last_parts),
-        flows_mw=np.array([pooled_flows_mw(stores, period.stores) for period in last_parts]),
-        levels_mwh=np.array([pooled_level_mwh(stores, period.stores) for period in last_parts]),
-    )
-
-
-def around_course(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> DayInputs:
-    """The inputs with the flows of these periods fixed. With no such flows, the stores stand idle."""
-    if not inputs.has_free_stores:
+def around_flows(inputs: DayInputs, periods: Sequence[Order | PlannedPeriod]) -> DayInputs:
+    """The inputs with the units and the flows of these periods fixed, if the site is one of the planner's."""
+    if not inputs.uses_planner:
         return inputs
-    if course := course_of(inputs, periods):
-        possible = course.within_reach(inputs.operations.periods)
-        followed, is_cut = inputs.with_course(possible), (possible.flows_mw != course.flows_mw).any(axis=1)
-        if not is_cut.any():
-            return followed
-        warning = (
-            f"The demand does not allow the tanks' planned flows {times_text(inputs.starts, is_cut.tolist())}: they "
-            "are cut to what it allows, and the levels are left as planned"
-        )
-        return followed.with_notes(Provenance(warnings=(warning,)))
-    schedule = {inputs.period_of(p.start): inputs.operations.lineups.in_order(p.units_running) for p in periods}
-    idle_mw = np.zeros((len(inputs.starts), len(KINDS)))
-    running = tuple(schedule.get(t, ()) for t in range(len(inputs.starts)))
-    idle = inputs.with_course(Course(running, idle_mw, idle_mw + inputs.levels.midnight_mwh))
-    warning = "The stores are not those that the bids were made for: they are taken to stand idle"
-    return idle.with_notes(Provenance(warnings=(warning,)))
+    by_period = {inputs.period_of(period.start): period for period in periods}.values()
+    schedule = tuple(inputs.operations.lineups.in_order(period.units_running) for period in by_period)
+    flows_mw = np.array([flows_of(inputs.site.working_stores, period.stores) for period in by_period])
+    return inputs.with_pinned(Pinned(schedule, flows_mw))
 
 
 def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
     """Adds what each unit does at the planned position, and warns of engines that this starts often and for free."""
     periods = []
-    dispatches = _steered_dispatches(plan, inputs) if plan.periods[-1].policy else _dispatches(plan, inputs)
-    for period, (plant, unrounded) in zip(plan.periods, dispatches, strict=True):
+    for period, (plant, unrounded) in zip(plan.periods, _dispatches(plan, inputs), strict=True):
         flows = unrounded.round(3) + 0.0
         units_mw = {
             unit.name: OperatingPoint(electricity=electricity, heat=heat, cooling=cooling, gas=0.0 - gas)
@@ -131,32 +93,16 @@ def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
 
 
 def _dispatches(plan: Plan, inputs: DayInputs) -> Iterator[tuple[Plant, Floats]]:
-    schedule = {inputs.period_of(period.start): period.running for period in plan.periods}
-    curves = around_course(inputs, plan.periods).curves.along(list(schedule.values()))
-    for period in plan.periods:
-        t = inputs.period_of(period.start)
-        plant, export_mw = curves.plant(t), curves.real_export_mw(t, period.planned_mw)
-        yield plant, dispatch(plant, curves.operations[t].demand, export_mw, curves.upkeep_weight(t))
-
-
-def _steered_dispatches(plan: Plan, inputs: DayInputs) -> Iterator[tuple[Plant, Floats]]:
-    stores, closed = inputs.site.stores, len(inputs.start.under_way)
-    level_mwh = None
-    for period in plan.periods:
-        t = inputs.period_of(period.start)
-        level_mwh = inputs.levels.opening_mwh if level_mwh is None and t >= closed else level_mwh
-        decision = period.policy and level_mwh is not None and period.policy.decide(level_mwh)
-        operation = inputs.store_curves.operations[t]
-        plant = with_running(operation.plant, period.running)
-        if not decision or not plant:
-            yield (), np.empty((0, 4))
-        else:
-            move, weight = (
-                decision.curves.move(mw := decision.final_mw(period.day_ahead_price)),
-                upkeep_weight(plant, operation.gas_eur_per_mwh),
-            )
-            yield plant, dispatch(plant, with_flows(operation.demand, move.flows_mw), mw + move.imbalance_mw, weight)
-        level_mwh = None if level_mwh is None else pooled_level_mwh(stores, period.stores)
+    """If the intraday price stays at the day-ahead price, and nothing is requested. Periods that have closed get none."""
+    first = (
+        sum(inputs.period_of(period.start) < len(inputs.start.under_way) for period in plan.periods)
+        * inputs.uses_planner
+    )
+    yield from [((), np.empty((0, 4)))] * first
+    for period in plan.periods[first:]:
+        operation, stores = inputs.operations.periods[inputs.period_of(period.start)], inputs.stores
+        totals_mw = stores.by_carrier(flows_of(inputs.site.working_stores, period.stores))
+        yield unit_flows(operation, period.running, totals_mw, period.planned_mw, inputs.ticks_per_mw)
 
 
 def _free_starts(periods: Sequence[PlannedPeriod], plant: Plant) -> list[str]:

@@ -11,12 +11,10 @@ from flex_models.market.calendar import clock_label, time_label
 from flex_models.plant.curves import Operation
 from flex_models.plant.limits import derated, with_steady_loads
 from flex_models.plant.renewables import OwnGeneration
-from flex_models.plant.units import Demand, Unit
-from flex_models.schedule.curves import DayLineups
+from flex_models.plant.units import COOLING, HEAT, Demand, Unit
 from flex_models.schedule.lineups import Availability, Lineups
-from flex_models.schedule.steps import step_minutes
 from flex_models.site import Site
-from flex_models.storage.stores import COLD_STORE, HEAT_STORE
+from flex_models.storage.stores import Stores
 
 
 def day_lineups(site: Site, starts: Sequence[datetime], operations: Sequence[Operation]) -> Lineups:
@@ -34,18 +32,15 @@ def day_lineups(site: Site, starts: Sequence[datetime], operations: Sequence[Ope
         by_period = [[u._replace(name="") for u in each.plant if u.name == unit.name] for each in operations]
         return Availability(tuple(map(bool, by_period)), minutes_after, tuple(chain(*by_period)))
 
-    lineups = Lineups.of(site.plant, availability)
-    step_minutes(lineups, length // timedelta(minutes=1), with_outages=True)  # refuses before the work
-    return lineups
+    return Lineups.of(site.plant, availability)
 
 
 def operation(site: Site, start: datetime, length: timedelta, demand: Demand, fuel_eur_per_mwh: float) -> Operation:
     grid, plant = site.grid, site.plant_during(start, length)
     if "balancing" in site.bidding.markets and not all(unit.provides_afrr for unit in plant):
-        into_tanks_mw = site.pools.charge_mw
-        plant = with_steady_loads(
-            plant, demand.heat + into_tanks_mw[HEAT_STORE], demand.cooling + into_tanks_mw[COLD_STORE]
-        )
+        stores = Stores.of(site.working_stores)
+        into_tanks_mw = stores.by_carrier(stores.charge_mw)
+        plant = with_steady_loads(plant, demand.heat + into_tanks_mw[HEAT], demand.cooling + into_tanks_mw[COOLING])
     return Operation(
         label=time_label(start),
         plant=plant,
@@ -78,9 +73,9 @@ def with_generation(
     return replace(given, demand=demand._replace(electricity=round(demand.electricity - available_mw, 4) + 0.0))
 
 
-def cycling_warnings(curves: DayLineups, starts: Sequence[datetime]) -> list[str]:
+def cycling_warnings(operations: Sequence[Operation], starts: Sequence[datetime]) -> list[str]:
     """One for each unit that has to go below its minimum load, with the hours."""
-    cycling = [each.cycling for each in curves.operations]
+    cycling = [each.cycling for each in operations]
     times = {name: times_text(starts, [name in names for names in cycling]) for name in sorted(set().union(*cycling))}
     return [
         f"The demand on {name} is below its minimum load {when}: it is taken to cycle on and off"

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from flex_models.bidding.steering import Measured, Steering
 from flex_models.market.calendar import time_label
 from flex_models.schema import Model
 from flex_models.site import Site
-from flex_models.storage.state import pooled_level_mwh, within_limits
-from flex_models.storage.stores import levels_by_name, pooled
 
 USELESS_AFTER = timedelta(hours=24)
 _METER_ERROR = 0.02  # of a store's size
@@ -34,11 +34,12 @@ class PlantReport(Model):
 
     def measured(self, site: Site, steering: Steering | None) -> Measured | None:
         """None if it names no level."""
-        if not self.levels_mwh:
+        stores = site.working_stores
+        if not any(store.name in self.levels_mwh for store in stores):
             return None
-        half_full_mwh = pooled_level_mwh(site.stores, within_limits(site.stores, {}))
-        others = levels_by_name(site.stores, site.pools, steering.planned_mwh(self.at) if steering else half_full_mwh)
-        return Measured(self.at, pooled(site.stores, others | self.levels_mwh))
+        others_mwh = steering.planned_mwh(self.at) if steering else [store.half_full_mwh for store in stores]
+        levels_mwh = [self.levels_mwh.get(store.name, mwh) for store, mwh in zip(stores, others_mwh, strict=True)]
+        return Measured(self.at, np.array(levels_mwh, dtype=float))
 
 
 def usable(

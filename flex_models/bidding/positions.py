@@ -1,12 +1,10 @@
 """The day-ahead position: as the user entered it from the trader's confirmation, else as the curves cleared."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from flex_models.bidding.bids import Orders
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.plan import cleared_positions, undeliverable
+from flex_models.bidding.plan import cleared_positions
 from flex_models.bidding.plant_day import times_text
 from flex_models.bidding.provenance import Provenance
 
@@ -34,12 +32,3 @@ def position_provenance(inputs: DayInputs, orders: Orders) -> Provenance:
         f"The entered day-ahead position differs from what the curves clear, by up to {apart_mw.max():g} MW, "
         f"{times_text(inputs.starts, differs.tolist())}. The plan takes the entered one: check that a sale is positive"
     )
-
-
-def beyond_the_stores(inputs: DayInputs, awards_mw: Sequence[tuple[int, int]]) -> tuple[str, ...]:
-    """An account of the entered positions that leave the awards no room, whatever the units and stores do."""
-    stuck = []
-    for t, (mw, (up_mw, down_mw)) in enumerate(zip(inputs.entered_position_mw, awards_mw, strict=True)):
-        least_mw, most_mw = inputs.store_curves.range_mw(t)
-        stuck.append(bool(mw - down_mw < least_mw - 1e-6 or mw + up_mw > most_mw + 1e-6))
-    return undeliverable(inputs, stuck)

@@ -13,7 +13,7 @@ from flex_models.forecast import naive
 from flex_models.forecast.capacity import forecast_capacity
 from flex_models.forecast.day_ahead import forecast_day_ahead
 from flex_models.forecast.distribution import Distribution
-from flex_models.forecast.energy import forecast_energy
+from flex_models.forecast.energy import forecast_energy, plain_energy
 from flex_models.forecast.features import ShortHistoryError, System
 from flex_models.forecast.intraday import forecast_spread
 from flex_models.forecast.remembered import remembered
@@ -129,7 +129,7 @@ class Forecaster:
         by_slot = self._forecast(
             _ENERGY,
             lambda: remembered(forecast_energy, self._grid, prices, self._day_ahead_prices, self._expected),
-            lambda: naive.naive_energy(prices),
+            lambda: plain_energy(prices, self._day_ahead_prices) if self._use_models else naive.naive_energy(prices),
         )
         return self._by_quarter(by_slot)
 

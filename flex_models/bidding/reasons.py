@@ -1,6 +1,5 @@
 """What a tender says of its own bids, for people to read. No later gate builds on it."""
 
-from flex_models.plant.units import Running
 from flex_models.schema import Model
 
 
@@ -17,20 +16,3 @@ class BidValue(Model):
     @property
     def gain_eur(self) -> float:
         return self.capacity_eur - self.holding_eur
-
-
-class Stance(Model):
-    """How the site stands at one moment."""
-
-    running: Running
-    export_mw: float
-    flows_mw: tuple[float, ...] = ()  # into each kind of store, where those are steered
-
-
-class Response(Model):
-    """How the site stands in a period if every bid wins: at rest, and under each full request that it bids for."""
-
-    period: int
-    at_rest: Stance
-    positive: Stance | None = None
-    negative: Stance | None = None

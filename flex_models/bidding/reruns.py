@@ -63,7 +63,7 @@ def _still_deliverable(
     closed: Sequence[PlannedPeriod], plan: Plan, inputs: DayInputs, now: datetime
 ) -> tuple[list[PlannedPeriod], list[str]]:
     """A closed period that can still be traded, and that the plant cannot deliver now, gives way to the new plan's."""
-    if inputs.site.stores:  # the new plan begins with the levels that the closed periods lead to
+    if inputs.uses_planner:  # the new plan begins with the levels that the closed periods lead to
         return list(closed), []
     curves = inputs.curves.along(
         list({inputs.period_of(period.start): period.running for period in plan.periods}.values())

@@ -1,15 +1,19 @@
 """Schedules at given day-ahead prices, as every strategy needs them."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 from numba import njit
 
 from flex_models.arrays import Floats, Ints
+from flex_models.bidding.bids import NO_AWARDS, Costs, Plan, PlannedPeriod
 from flex_models.bidding.blend import blend, curve_of, span_of
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.reserve_tables import Room
+from flex_models.market.calendar import QUARTER_MINUTES
 from flex_models.schedule.curves import Schedule
+from flex_models.schedule.state import PlantState, state_after
 
 
 def day_ahead_costs_eur(inputs: DayInputs, prices: Floats, room: Sequence[Room] = ()) -> Floats:
@@ -28,15 +32,42 @@ def cheapest_schedule(inputs: DayInputs, eur: Floats, prices: Floats) -> Schedul
     return inputs.scheduler.required(eur, end_values(inputs, prices))
 
 
+def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:
+    """The fields of a plan that say how the scheduled units enter the day, and how they leave it."""
+    start = inputs.start.of(inputs.site.plant)
+    return {
+        "start_state": start,
+        "end_state": state_after(start, inputs.site.plant, schedule, inputs.rules.period_minutes),
+    }
+
+
 def end_values(inputs: DayInputs, prices: Floats) -> Floats:
     """What each state of the scheduled units is worth at midnight."""
     return inputs.scheduler.end_values(day_ahead_costs_eur(inputs, prices)) if inputs.is_scheduled else np.zeros(1)
 
 
-def day_ahead_only_eur(inputs: DayInputs, prices: Floats) -> float:
-    """The cost of the best schedule at these prices, with no other market."""
-    eur = day_ahead_costs_eur(inputs, prices)
-    return inputs.scheduler.cost_eur(eur, cheapest_schedule(inputs, eur, prices))
+def cheapest_plan(inputs: DayInputs, prices: Floats) -> Plan:
+    """The best schedule and positions at these day-ahead prices, with no other market."""
+    curves = inputs.curves_at(prices).along(cheapest_schedule(inputs, day_ahead_costs_eur(inputs, prices), prices))
+    positions_mw = curves.mw[(curves.eur_per_h - np.outer(prices, curves.mw)).argmin(axis=1)].tolist()
+    periods = [
+        PlannedPeriod.model_construct(
+            start=start + timedelta(minutes=QUARTER_MINUTES * quarter),
+            minutes=QUARTER_MINUTES,
+            day_ahead_price=price,
+            position_mw=mw,
+            low_mw=mw,
+            triggers=(),
+            positive_mw=0,
+            negative_mw=0,
+            expected=Costs(),
+            running=running,
+        )
+        for start, price, mw, running in zip(inputs.starts, prices.tolist(), positions_mw, curves.running, strict=True)
+        for quarter in range(inputs.quarters_per_period)
+    ]
+    fields = day_states(inputs, curves.running) | inputs.plant_provenance.as_fields()
+    return Plan(awards=NO_AWARDS, periods=tuple(periods), energy_bids=(), **fields)
 
 
 @njit(cache=True)

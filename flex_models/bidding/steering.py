@@ -1,4 +1,4 @@
-"""Following a stored plan from measured levels. `flexbid now`, the gates and settlement all do it by this code."""
+"""Where a stored plan takes the stores from measured levels. `flexbid now` and the gates both ask it."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -8,36 +8,42 @@ from typing import NamedTuple
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.bids import EnergyBid, Plan, PlannedPeriod
-from flex_models.market.calendar import DIRECTIONS
-from flex_models.market.rules import Rules
-from flex_models.storage.state import StoreState, pooled_band, pooled_level_mwh
-from flex_models.storage.stores import Band, Pools, Store
+from flex_models.bidding.bids import Plan, PlannedPeriod
+from flex_models.errors import FlexbidError
+from flex_models.market.calendar import DIRECTIONS, delivery_day
+from flex_models.storage.policy import Policy
+from flex_models.storage.released import from_pooled
+from flex_models.storage.state import StoreState, band_of, levels_of
+from flex_models.storage.stores import Band, Store, Stores
 
 
 class Measured(NamedTuple):
     at: datetime
-    level_mwh: Floats  # per kind of store
+    level_mwh: Floats  # per store
 
 
 class Steering:
-    def __init__(self, plan: Plan, stores: Sequence[Store], rules: Rules) -> None:
+    def __init__(self, plan: Plan, stores: Sequence[Store]) -> None:
         """The plan must have been made for these stores: see `is_for`."""
-        self.plan, self._rules, self.pools = plan, rules, Pools.of(stores)
+        self.plan, self.stores = plan, Stores.of(stores)
         self._edges = [*(period.start for period in plan.periods), plan.periods[-1].end]
         states = _states_at_edges(plan)
-        self._levels_mwh = [pooled_level_mwh(stores, each) for each in states]
-        self._bands = [pooled_band(stores, each) for each in states]
-        if policy := plan.periods[0].policy:
-            self._bands[0] = policy.band_before
+        self._levels_mwh = [levels_of(stores, each) for each in states]
+        self._bands = [band_of(stores, each) for each in states]
+        if plan.periods[0].policy:  # it holds from more levels than the day was expected to begin with
+            (low_mwh, high_mwh), (next_low_mwh, next_high_mwh) = self._bands[:2]
+            self._bands[0] = Band(np.minimum(low_mwh, next_low_mwh), np.maximum(high_mwh, next_high_mwh))
 
     @staticmethod
     def is_for(plan: Plan, stores: Sequence[Store]) -> bool:
         names = {store.name for store in stores}
         return all(set(states) == names for states in _states_at_edges(plan))
 
+    def number_at(self, moment: datetime) -> int:
+        return min(max(bisect_right(self._edges, moment) - 1, 0), len(self.plan.periods) - 1)
+
     def period_at(self, moment: datetime) -> PlannedPeriod:
-        return self.plan.periods[self._number(moment)]
+        return self.plan.periods[self.number_at(moment)]
 
     def planned_mwh(self, moment: datetime) -> Floats:
         return self._between(self._levels_mwh, moment)
@@ -57,32 +63,31 @@ class Steering:
         if measured.at == moment:
             return measured.level_mwh
         level_mwh = self.planned_mwh(moment) + measured.level_mwh - self.planned_mwh(measured.at)
-        return level_mwh.clip(*(self.band(moment) if self.is_in_band(measured) else self.pools.whole))
-
-    def gate(self, bid: EnergyBid) -> datetime:
-        return bid.start - self._rules.energy_lead
-
-    def energy_bid(self, planned: EnergyBid, measured: Measured | None) -> EnergyBid:
-        """Priced for the level that is expected. From outside the band, nothing is bid beyond the award."""
-        policy = self.period_at(planned.start).policy
-        if policy is None or measured is None:
-            return planned
-        prices, shares = policy.energy_bids(self.expected_mwh(planned.start, measured))
-        side = DIRECTIONS.index(planned.direction)
-        changes = {
-            "mw": planned.mw if self.is_in_band(measured) else planned.awarded_mw,
-            "energy_price": float(self._rules.energy_prices(prices)[side]),
-            "request_probability": planned.request_probability and round(float(shares[side]), 4),
-        }
-        return planned.model_copy(update=changes)
-
-    def _number(self, moment: datetime) -> int:
-        return min(max(bisect_right(self._edges, moment) - 1, 0), len(self.plan.periods) - 1)
+        return level_mwh.clip(*(self.band(moment) if self.is_in_band(measured) else self.stores.whole))
 
     def _between(self, at_edges: Sequence[Floats], moment: datetime) -> Floats:
-        n = self._number(moment)
+        n = self.number_at(moment)
         share = float(np.clip((moment - self._edges[n]) / (self._edges[n + 1] - self._edges[n]), 0, 1))
         return at_edges[n] * (1 - share) + at_edges[n + 1] * share
+
+
+def policies_of(plan: Plan, stores: Sequence[Store]) -> list[Policy | None]:
+    """Per period; None where its triggers and flows hold at any level."""
+    if any(period.policy and set(period.stores) != {store.name for store in stores} for period in plan.periods):
+        day = delivery_day(plan.periods[0].start)
+        raise FlexbidError(f"the plan for {day} was made for other stores than the site file has now")
+    return [
+        _converted(plan, period, stores) if isinstance(period.policy, dict) else period.policy
+        for period in plan.periods
+    ]
+
+
+def _converted(plan: Plan, period: PlannedPeriod, stores: Sequence[Store]) -> Policy:
+    assert isinstance(period.policy, dict)
+    prices = {bid.direction: bid.energy_price for bid in plan.energy_bids if bid.start <= period.start < bid.end}
+    up_price, down_price = (prices.get(direction, 0.0) for direction in DIRECTIONS)
+    bids_mw = period.positive_mw, period.negative_mw
+    return from_pooled(period.policy, stores, band_of(stores, period.stores), bids_mw, (up_price, down_price))
 
 
 def _states_at_edges(plan: Plan) -> list[Mapping[str, StoreState]]:

@@ -7,20 +7,24 @@ from itertools import groupby
 
 import numpy as np
 
+from flex_models.arrays import Floats
 from flex_models.bidding.bids import Delivery, Order, Orders, Plan, PlannedPeriod, Tender, Trial
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.store_checks import limit_faults, trial_faults, trials
+from flex_models.bidding.plant_curves import Pinned
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.trials import trials_of
+from flex_models.market.calendar import time_label
 from flex_models.plant.curves import CostCurves
+from flex_models.plant.cycling import with_all_cycling
 from flex_models.plant.dispatch import cheapest, upkeep_weight
 from flex_models.plant.dispatch_model import DispatchModel, Solved
 from flex_models.plant.levies import OUTPUT_BONUS, SURCHARGE
 from flex_models.plant.ticks import Connection
 from flex_models.plant.units import Demand, Plant, Running, with_running
-from flex_models.storage.course import Course, levels_along
-from flex_models.storage.state import pooled_flows_mw
+from flex_models.storage.state import flows_of
 
 COST_TOLERANCE_EUR_PER_H = 0.01
+_TOLERANCE = 1e-4  # MW or MWh
 
 Day = Sequence[Delivery]  # one per period
 
@@ -40,7 +44,7 @@ class Verdict:
 
 def check_tender(tender: Tender, inputs: DayInputs) -> Verdict:
     """On the curves: every scenario of the tender."""
-    if inputs.steers_stores:
+    if tender.trials:
         return check_trials(tender.trials, inputs)
     days = [_on_curves(day, inputs) for day in tender.deliveries]
     return Verdict(sum(day.points for day in days), tuple(fault for day in days for fault in day.faults))
@@ -48,6 +52,8 @@ def check_tender(tender: Tender, inputs: DayInputs) -> Verdict:
 
 def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:
     """On the curves: wherever the auction clears and at both ends of the intraday range, requested or not."""
+    if orders.trials:
+        return check_trials(orders.trials, inputs)
     tick_mw = inputs.site.bidding.tick_mw
     day = []
     for order in orders.periods:
@@ -58,8 +64,8 @@ def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:
 
 def check_plan(plan: Plan, inputs: DayInputs) -> Verdict:
     """On the curves: wherever intraday trading may end, with and without a request."""
-    if inputs.steers_stores:
-        return check_trials(plan_trials(plan, inputs), inputs)
+    if is_steered(plan, inputs):
+        return check_trials(trials_of(plan, inputs), inputs)
     return _on_curves(plan_deliveries(plan, inputs), inputs)
 
 
@@ -69,9 +75,6 @@ def order_deliveries(orders: Orders, inputs: DayInputs) -> Day:
 
 
 def _order_delivery(order: Order, cleared_mw: Sequence[float], inputs: DayInputs) -> Delivery:
-    """Steered stores meet trades and requests with other flows than these. The trials cover those."""
-    if inputs.steers_stores:
-        return _with_flows(Delivery.of(order.running, cleared_mw, 0, 0), order, inputs)
     delivery = Delivery.of(
         order.running, [order.low_mw, order.high_mw, *cleared_mw], order.positive_mw, order.negative_mw
     )
@@ -94,17 +97,17 @@ def plan_deliveries(plan: Plan, inputs: DayInputs) -> Day:
 def _with_flows(delivery: Delivery, period: Order | PlannedPeriod, inputs: DayInputs) -> Delivery:
     if not period.stores:
         return delivery
-    return delivery.model_copy(update={"flows_mw": tuple(pooled_flows_mw(inputs.site.stores, period.stores))})
+    return delivery.model_copy(update={"flows_mw": tuple(flows_of(inputs.site.working_stores, period.stores))})
 
 
-def plan_trials(plan: Plan, inputs: DayInputs) -> tuple[Trial, ...]:
-    schedule = tuple({inputs.period_of(period.start): period.running for period in plan.periods}.values())
-    return trials(inputs, schedule, [period.policy for period in plan.periods if period.policy])
+def is_steered(plan: Plan, inputs: DayInputs) -> bool:
+    """Whether it is the ladder's plan on the planner's schedule, which is checked by trials."""
+    return inputs.uses_planner and inputs.site.bidding.strategy != "paper"
 
 
 def check_trials(days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = False) -> Verdict:
     """Each step must keep the limits of the stores and the grid, and the planned units must give the rest."""
-    model = cache(DispatchModel)
+    model, stores = cache(DispatchModel), inputs.stores
 
     @cache
     def can_give(plant: Plant, supply: Demand) -> bool:
@@ -112,14 +115,38 @@ def check_trials(days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = Fals
             return bool(np.allclose(supply, 0, atol=1e-6))
         if by_pyomo:
             return model(plant).solve(supply).gas_mw < np.inf
-        return bool(cheapest(plant, np.array([supply.electricity]), supply.heat, supply.cooling).runs[0])
+        return bool(cheapest(plant, *np.array([supply]).T).runs[0])
 
     faults = []
     for trial in days:
         schedule = {inputs.period_of(step.start): step.running for step in trial}
-        faults += broken_minimum_times([*inputs.scheduler.under_way, *schedule.values()], inputs)
-        faults += trial_faults(trial, inputs, can_give)
+        faults += broken_minimum_times([*inputs.start.under_way, *schedule.values()], inputs)
+        for step in trial:
+            label, operation = time_label(step.start), inputs.operations.periods[inputs.period_of(step.start)]
+            if step.export_mw is None:
+                faults.append(f"{label}: after requests in one direction, the stores leave no room for the energy bids")
+                continue
+            flows_mw = np.array(step.flows_mw)
+            faults += _beyond_limits(
+                label, inputs, flows_mw, stores.after(np.array(step.level_mwh), flows_mw, step.minutes / 60)
+            )
+            supply = Demand(
+                *(operation.demand + stores.by_carrier(flows_mw) + (step.export_mw, 0, 0)).round(10).tolist()
+            )
+            connection_mw = np.inf if inputs.site.grid.max_import_mw is None else inputs.site.grid.max_import_mw
+            within_grid = -connection_mw - _TOLERANCE <= step.export_mw <= operation.max_export_mw + _TOLERANCE
+            if not (within_grid and can_give(with_running(with_all_cycling(operation.plant), step.running), supply)):
+                faults.append(f"{label}: the plant cannot deliver {step.export_mw:g} MW beside the stores' flows")
     return Verdict(sum(map(len, days)), tuple(faults))
+
+
+def _beyond_limits(label: str, inputs: DayInputs, flows_mw: Floats, levels_mwh: Floats) -> Iterator[str]:
+    for store, mw, mwh in zip(inputs.site.working_stores, flows_mw, levels_mwh, strict=True):
+        if not -store.discharge_mw - _TOLERANCE <= mw <= store.charge_mw + _TOLERANCE:
+            yield f"{label}: {mw:g} MW into {store.name} is beyond its power"
+        emptier_mwh = store.least_mwh * (1 - store.loss_per_h) ** 24  # losses may take it below its lowest level
+        if not emptier_mwh - _TOLERANCE <= mwh <= store.least_mwh + store.usable_mwh + _TOLERANCE:
+            yield f"{label}: {store.name} would hold {mwh:g} MWh, which is beyond its limits"
 
 
 def second_opinion(days: Sequence[Day], given: DayInputs) -> Verdict:
@@ -149,12 +176,14 @@ def second_opinion(days: Sequence[Day], given: DayInputs) -> Verdict:
 
 def broken_minimum_times(schedule: Sequence[Running], inputs: DayInputs) -> list[str]:
     """Measures every run and rest that ends in the part of the day that is still open."""
-    first_open, faults = len(inputs.scheduler.under_way), []
+    first_open, faults = len(inputs.start.under_way), []
     for unit in inputs.site.plant:
         if not unit.switching:
             continue
-        opening = inputs.scheduler.opening[unit.name]
+        opening = inputs.opening_state[unit.name]
         was_running, free_from_minute = opening.running, float(opening.locked_minutes)
+        if was_running and inputs.minutes_until_out(unit.name) < free_from_minute + 60:
+            free_from_minute = min(free_from_minute, inputs.minutes_until_out(unit.name) - 59)  # in the hour before it
         for number, running in enumerate(schedule[first_open:]):
             minute, runs = number * inputs.rules.period_minutes, unit.name in running
             if runs != was_running:
@@ -180,19 +209,14 @@ def _on_curves(day: Day, given: DayInputs) -> Verdict:
 
 
 def _around_flows(day: Day, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
-    """The inputs with the day's flows fixed, and wherever those break a store's limits."""
-    if not inputs.has_free_stores:
+    """The inputs with the day's schedule and flows fixed, and wherever those break a store's limits."""
+    if not inputs.uses_planner:
         return inputs, []
-    pools, flows_mw = inputs.site.pools, np.array([delivery.flows_mw for delivery in day])
-    closed = len(inputs.start.under_way)
-    levels_mwh = levels_along(pools, inputs.levels.opening_mwh, flows_mw[closed:], inputs.period_hours)
-    faults = [
-        fault
-        for t, level_mwh in enumerate(levels_mwh, start=closed)
-        for fault in limit_faults(inputs.operations.periods[t].label, pools, flows_mw[t], level_mwh)
-    ]
-    course = Course(tuple(delivery.running for delivery in day), flows_mw, levels_mwh)
-    return inputs.with_course(course), faults
+    flows_mw, level_mwh, faults = np.array([delivery.flows_mw for delivery in day]), inputs.levels.opening_mwh, []
+    for t in range(len(inputs.start.under_way), len(day)):
+        level_mwh = inputs.stores.after(level_mwh, flows_mw[t], inputs.period_hours)
+        faults += _beyond_limits(inputs.operations.periods[t].label, inputs, flows_mw[t], level_mwh)
+    return inputs.with_pinned(Pinned(tuple(delivery.running for delivery in day), flows_mw)), faults
 
 
 def _points(day: Day) -> Iterator[tuple[int, float, bool]]:

@@ -13,18 +13,17 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.verify import check_orders, check_plan
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.contenders import BASELINE, CONTENDERS, DayResult, Handover
-from flex_models.evaluation.ledger import LedgerRow, flat_row
+from flex_models.evaluation.ledger import flat_row
 from flex_models.evaluation.outcome import Outcome
+from flex_models.evaluation.planned_hindsight import plan_in_hindsight
 from flex_models.evaluation.scores import demand_scores, forecast_scores
-from flex_models.evaluation.settlement import ledger_of
-from flex_models.evaluation.store_hindsight import plan_in_hindsight
+from flex_models.evaluation.settlement import as_it_really_began, baseline_ledger, ledger_of
 from flex_models.ladder.strategy import LadderStrategy
 from flex_models.market.calendar import DAY
 from flex_models.market.history import History, KnownSeries
 from flex_models.market.rules import GATES, Gate
 from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart
 from flex_models.site import Site
-from flex_models.storage.state import StoreState
 from flex_models.strategies import strategy_for, with_strategy
 from flex_models.threads import one_thread
 
@@ -65,15 +64,19 @@ def _replay(
     strategy, markets = CONTENDERS[name]
     site = site.with_bidding(markets=tuple(market for market in site.bidding.markets if market in markets))
     start = DayStart(handover.units, YESTERDAYS_PLAN, levels=handover.planned_levels)
-    real_levels = {store: StoreState.exactly(mwh) for store, mwh in handover.real_levels_mwh.items()}
-    outcome = Outcome(DayInputs(site, afterwards, replace(start, levels=real_levels)))
+    outcome = Outcome(DayInputs(site, afterwards, as_it_really_began(handover)))
     outcome.require_capacity_prices()
     if strategy is None:
-        plan = plan_in_hindsight(outcome)
-        ledger, settled = ledger_of(plan, plan.awards, outcome)
-        rows = [flat_row(row, had_expectations=False) for row in ledger]
-        warnings = list(settled.with_warnings(*plan.warnings).warnings)
-        return DayResult(outcome.inputs.day, name, None, rows, warnings=warnings, end_state=_handover(plan, ledger))
+        if name == BASELINE:
+            settled = baseline_ledger(outcome, handover)
+        else:
+            plan = plan_in_hindsight(outcome)
+            settled = ledger_of(plan, plan.awards, outcome, handover)
+            settled = settled._replace(provenance=settled.provenance.with_warnings(*plan.warnings))
+        rows = [flat_row(row, had_expectations=False) for row in settled.rows]
+        return DayResult(
+            outcome.inputs.day, name, None, rows, warnings=list(settled.provenance.warnings), end_state=settled.end
+        )
 
     morning, noon, afternoon = (
         strategy_for(DayInputs(with_strategy(site, strategy), known[gate], start)) for gate in GATES
@@ -84,7 +87,7 @@ def _replay(
     check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     awards = infer_awards(plan.awards.won, outcome.inputs)
-    ledger, settled = ledger_of(plan, awards, outcome)
+    ledger, settled, end = ledger_of(plan, awards, outcome, handover)
     return DayResult(
         day=outcome.inputs.day,
         strategy=name,
@@ -96,7 +99,7 @@ def _replay(
         else [],
         bids_id=bids_id(tender, orders, plan),
         warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settled) for w in result.warnings)),
-        end_state=_handover(plan, ledger),
+        end_state=end,
     )
 
 
@@ -110,8 +113,3 @@ def bids_id(tender: Tender, orders: Orders, plan: Plan) -> str:
         ),
     )
     return hashlib.sha256("".join(sent).encode()).hexdigest()[:16]
-
-
-def _handover(plan: Plan, ledger: Sequence[LedgerRow]) -> Handover:
-    real_mwh = {name: use.level_mwh for name, use in ledger[-1].stores.items()}
-    return Handover(units=plan.end_state, planned_levels=plan.end_levels, real_levels_mwh=real_mwh)

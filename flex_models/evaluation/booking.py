@@ -1,97 +1,76 @@
-"""The parts of a ledger's row that are the same with stores and without: requests, trades and prices."""
+"""What a plan that was followed has cost, by part. Settlement and every expectation of the ladder are booked here."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.bids import Costs, EnergyBid, PlannedPeriod
-from flex_models.bidding.costs import Request, Trades
-from flex_models.evaluation.ledger import Balancing, LedgerRow, StoreUse
-from flex_models.evaluation.outcome import Outcome
-from flex_models.market.calendar import DIRECTIONS
-from flex_models.site import Site
-from flex_models.storage.stores import flows_by_name, levels_by_name
+from flex_models.bidding.bids import Awards, Costs
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.evaluation.following import Followed
+from flex_models.forecast.scenario_days import MarketDays
+from flex_models.market.calendar import block_number
+from flex_models.plant.levies import SURCHARGE, bonus_eur_per_h
 
-CHANGED = "The demand or the plant changed after the plan"
-
-
-class Requests:
-    """Per direction and quarter hour: the MW bid, the share of the time requested, and the price paid."""
-
-    def __init__(self, outcome: Outcome, bids: Sequence[EnergyBid] = ()) -> None:
-        self._outcome = outcome
-        self.mw, self._share, self.price, self.predicted = np.zeros((4, len(DIRECTIONS), len(outcome.index)))
-        for bid in bids:
-            self.add(bid)
-
-    def add(self, bid: EnergyBid) -> None:
-        outcome, inputs = self._outcome, self._outcome.inputs
-        at = DIRECTIONS.index(bid.direction), outcome.quarters(bid.start, bid.minutes)
-        marginal = outcome.energy[bid.direction][at[1]]
-        requested = (marginal > bid.energy_price) & (bid.mw > 0)
-        self.mw[at], self._share[at] = bid.mw, requested * inputs.site.terms.activation_share
-        paid = marginal if inputs.rules.energy_payment == "as_cleared" else bid.energy_price
-        self.price[at] = np.where(requested, paid, 0.0)
-        self.predicted[at] = np.nan if bid.request_probability is None else bid.request_probability
-
-    @property
-    def share(self) -> Floats:
-        """A quarter hour with prices both ways is shared."""
-        return self._share / np.maximum(self._share.sum(axis=0), 1)
-
-    def during(self, quarters: slice, side: int) -> tuple[Request, Balancing]:
-        mw, shares = int(self.mw[side, quarters].max()), self.share[side, quarters]
-        predicted = float(self.predicted[side, quarters].mean())
-        return (
-            Request(-mw if side else mw, float(shares.mean()), float((shares * self.price[side, quarters]).mean())),
-            Balancing(mw=mw, predicted_share=None if np.isnan(predicted) else predicted, requested_share=shares.mean()),
-        )
+Books = dict[str, Floats]  # per part of `Costs`: EUR, as [product, day]
 
 
-def settled_trades(period: PlannedPeriod, final_mw: float, outcome: Outcome) -> Trades:
-    inputs, quarters = outcome.inputs, outcome.quarters(period.start, period.minutes)
-    day_ahead, index = outcome.prices(period)
-    sold_mw = final_mw - period.position_mw
-    return Trades(
-        day_ahead_eur_per_h=-day_ahead * period.position_mw,
-        intraday_eur_per_h=-index * sold_mw + inputs.site.terms.intraday_spread_eur_per_mwh * abs(sold_mw),
-        final_positions=[(1, final_mw)],
-        imbalance_price=float(outcome.last_prices(quarters).mean()),
-        aggregator=inputs.site.aggregator,
-    )
+def book(
+    followed: Sequence[Followed], awards: Awards, inputs: DayInputs, days: MarketDays, stored_eur: Floats
+) -> Books:
+    """`stored_eur` is, per day, the worth that the stores have lost by its end."""
+    site, aggregator = inputs.site, inputs.site.aggregator
 
+    def stacked(name: str) -> Floats:
+        return np.array([getattr(step, name) for step in followed])
 
-def ledger_row(
-    period: PlannedPeriod, final_mw: float, outcome: Outcome, balancing: tuple[Balancing, Balancing], realised: Costs
-) -> LedgerRow:
-    """With all but what the units and stores did."""
-    day_ahead, index = outcome.prices(period)
-    return LedgerRow(
-        start=period.start,
-        minutes=period.minutes,
-        day_ahead_price=day_ahead,
-        intraday_price=index,
-        position_mw=period.position_mw,
-        final_mw=final_mw,
-        positive=balancing[0],
-        negative=balancing[1],
-        realised=realised,
-        expected=period.expected,
-        spread_on_position_eur=(index - day_ahead) * period.position_mw * period.minutes / 60,
-    )
+    def over_time(by_outcome: Floats) -> Floats:
+        return (time_share * by_outcome).sum(axis=-1)
 
-
-def store_uses(
-    site: Site, moves: Sequence[tuple[float, Floats]], hours: float, level_mwh: Floats
-) -> dict[str, StoreUse]:
-    """`moves` are pairs of a share of the time and the flows during it."""
-    flows = [(share * hours, flows_by_name(site.stores, site.pools, flows_mw)) for share, flows_mw in moves]
-    return {
-        name: StoreUse(
-            charged_mwh=sum(h * max(mw[name], 0) for h, mw in flows),
-            discharged_mwh=sum(h * max(-mw[name], 0) for h, mw in flows),
-            level_mwh=mwh,
-        )
-        for name, mwh in levels_by_name(site.stores, site.pools, level_mwh).items()
+    time_share, export_mw, position_mw = stacked("time_share"), stacked("export_mw"), stacked("position_mw")
+    units_mw, gas_mw, upkeep, levies = map(np.array, zip(*(step.output for step in followed), strict=True))
+    day_ahead, index = (prices_of(followed, prices) for prices in (days.day_ahead, days.intraday))
+    sold_mw, energy = stacked("final_mw") - position_mw, stacked("bid_mw") * stacked("revenue_eur_per_mw_h")
+    won = [[bid for bid in awards.won if bid.block == block_number(step.period.start)] for step in followed]
+    capacity = np.array([[sum(bid.mw * bid.capacity_price for bid in bids)] for bids in won])
+    left = np.array([[sum(bid.mw * aggregator.of_capacity(bid.capacity_price) for bid in bids)] for bids in won])
+    kept = capacity - left + (energy - aggregator.of_energy(energy)).sum(axis=-1)
+    eur_per_h = {
+        "fuel": over_time(gas_mw) * days.fuel_eur_per_mwh,
+        "fees": over_time(np.maximum(-export_mw, 0)) * site.grid.import_fee_eur_per_mwh,
+        "day_ahead": -day_ahead * position_mw,
+        "intraday": site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw) - index * sold_mw,
+        "afrr_capacity": -capacity,
+        "afrr_energy": -energy.sum(axis=-1),
+        "upkeep": over_time(upkeep),
+        "wear": over_time(inputs.stores.wear_eur_per_h(stacked("flows_mw"))),
+        "fuel_surcharge": over_time(levies[..., SURCHARGE]),
+        "bonus": -over_time(bonus_eur_per_h(levies, units_mw)) * (day_ahead > 0),
+        "aggregator": kept + aggregator.fee_eur_per_h,
+        "imbalance": -index * imbalance_mw(followed),
     }
+    hours = np.array([[step.period.minutes / 60] for step in followed]) + np.zeros(index.shape)
+    books = {part: eur * hours + 0.0 for part, eur in eur_per_h.items()}
+    books["start_costs"], books["stored_energy"] = stacked("starts_eur") + 0 * hours, 0 * hours
+    books["stored_energy"][-1] = stored_eur
+    return books
+
+
+def prices_of(followed: Sequence[Followed], by_quarter: Floats) -> Floats:
+    """[product, day]."""
+    return np.array([by_quarter[:, step.quarters].mean(axis=1) for step in followed])
+
+
+def imbalance_mw(followed: Sequence[Followed]) -> Floats:
+    """[product, day]: what the site delivered, less what it traded and was requested."""
+    return np.array([(step.time_share * (step.export_mw - step.asked_mw)).sum(axis=1) for step in followed]).round(7)
+
+
+def mean_costs(books: Books) -> list[Costs]:
+    """Per product, over the days."""
+    means = {part: (eur.mean(axis=1) + 0.0).tolist() for part, eur in books.items()}
+    return [Costs(**dict(zip(means, row, strict=True))) for row in zip(*means.values(), strict=True)]
+
+
+def mean_total_eur(books: Books) -> float:
+    return float(sum(eur.sum(axis=0).mean() for eur in books.values()))

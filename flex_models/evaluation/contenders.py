@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from flex_models.schedule.state import DayStart, PlantState
-from flex_models.schema import Model
+from flex_models.evaluation.ledger import Handover
 from flex_models.settings import MARKETS, Market
-from flex_models.site import Site, StrategyName
-from flex_models.storage.state import Levels, within_limits
+from flex_models.site import StrategyName
 
 BASELINE = "day-ahead-only"
 
@@ -21,21 +19,6 @@ CONTENDERS: dict[str, tuple[StrategyName | None, tuple[Market, ...]]] = {
     "ladder": ("ladder", MARKETS),
     "hindsight": (None, MARKETS),
 }
-
-
-class Handover(Model):
-    """What one day of a backtest leaves to the next."""
-
-    units: PlantState = {}  # noqa: RUF012
-    planned_levels: Levels = {}  # noqa: RUF012 (what the next day's gates know of the stores)
-    real_levels_mwh: dict[str, float] = {}  # noqa: RUF012
-
-    @classmethod
-    def first(cls, site: Site) -> "Handover":
-        """Every scheduled unit stands, and every store is half full."""
-        levels = within_limits(site.stores, {})
-        real_mwh = {name: state.level_mwh for name, state in levels.items()}
-        return cls(units=DayStart().of(site.plant), planned_levels=levels, real_levels_mwh=real_mwh)
 
 
 class DayStates(NamedTuple):

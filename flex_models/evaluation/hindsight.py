@@ -12,20 +12,23 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.bidding.awards import winning_limit
 from flex_models.bidding.bids import Awards, CapacityBid, Costs, EnergyBid, Plan, PlannedPeriod
-from flex_models.bidding.plan import day_states, energy_products
+from flex_models.bidding.plan import energy_products
 from flex_models.bidding.reserve_tables import ReserveMw, at_least, biddable
-from flex_models.bidding.scheduling import cheapest_schedule, end_values
+from flex_models.bidding.scheduling import cheapest_schedule, day_states, end_values
 from flex_models.evaluation.known_costs import DOWN, IDLE, UP, KnownCosts, known_costs
 from flex_models.evaluation.outcome import Outcome
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES, Product, block_number
 from flex_models.market.rules import floor_to
+from flex_models.market.series import DAY_AHEAD
 from flex_models.schedule.curves import LineupCurves, Schedule
 
 
 def hindsight_plan(outcome: Outcome) -> Plan:
     inputs = outcome.inputs
     outcome.require_capacity_prices()
-    all_curves = inputs.curves_at(inputs.per_period(outcome.last_prices(slice(None))))
+    all_curves = inputs.curves_at(
+        inputs.per_period(outcome.index if inputs.trades("intraday") else inputs.known.today(DAY_AHEAD))
+    )
     curves = all_curves.along(_best_schedule(outcome, all_curves))
     won, energy_bids, periods = [], [], []
     for block in range(len(inputs.blocks)):

@@ -3,9 +3,14 @@
 from datetime import datetime
 from typing import Any
 
-from flex_models.bidding.bids import Awards, Costs, Result
+from pydantic import Field
+
+from flex_models.bidding.bids import Awards, Costs, Plan, Result
 from flex_models.plant.units import Running
+from flex_models.schedule.state import YESTERDAYS_PLAN, DayStart, PlantState
 from flex_models.schema import Model
+from flex_models.site import Site
+from flex_models.storage.state import Levels, within_limits
 
 _LATER_COLUMNS = (
     "start_costs_eur",
@@ -19,6 +24,8 @@ _LATER_COLUMNS = (
     "expected_wear_eur",
     "stores",
     *(f"{kind}{part}_eur" for kind in ("", "expected_") for part in ("fuel_surcharge", "bonus", "aggregator")),
+    *(f"{kind}{part}_eur" for kind in ("", "expected_") for part in ("imbalance", "stored_energy")),
+    "flattening_on_position_eur",
 )
 
 
@@ -50,16 +57,46 @@ class LedgerRow(Model):
     realised: Costs
     expected: Costs
     spread_on_position_eur: float  # the day-ahead position times the gap from the day-ahead to the intraday price
+    flattening_on_position_eur: float = 0.0  # the part of that which is no chance, as intraday prices are flatter
     running: Running = ()  # the scheduled units, as planned
     starts: int = 0  # of scheduled units, by the schedule or by a request
-    imbalance_mw: float = 0.0  # the real net export less `final_mw`
+    imbalance_mw: float = 0.0  # the real net export, less `final_mw` and what was requested
     stores: dict[str, StoreUse] = {}  # noqa: RUF012
+
+
+class Handover(Model):
+    """What one settled day leaves to the next."""
+
+    units: PlantState = {}  # noqa: RUF012
+    planned_levels: Levels = {}  # noqa: RUF012 (what the next day's gates know of the stores)
+    real_levels_mwh: dict[str, float] = {}  # noqa: RUF012
+    stored_eur_per_mwh: dict[str, float] = {}  # noqa: RUF012 (at which those were booked)
+    # For the last products: by how much the lowest, the expected and the highest level lay beyond the real one.
+    unseen_mwh: tuple[dict[str, tuple[float, float, float]], ...] = ()
+    source: str = Field(default=YESTERDAYS_PLAN, exclude=True)
+
+    @classmethod
+    def first(cls, site: Site) -> "Handover":
+        """Every scheduled unit stands, and every store is half full."""
+        levels = within_limits(site.working_stores, {})
+        real_mwh = {name: state.level_mwh for name, state in levels.items()}
+        return cls(units=DayStart().of(site.plant), planned_levels=levels, real_levels_mwh=real_mwh)
+
+    @classmethod
+    def before(cls, plan: Plan) -> "Handover":
+        """As that plan began."""
+        real_mwh = {name: state.level_mwh for name, state in plan.start_levels.items()}
+        return cls(
+            units=plan.start_state, planned_levels=plan.start_levels, real_levels_mwh=real_mwh, source="the day's plan"
+        )
 
 
 class Settlement(Result):
     awards: Awards
     ledger: tuple[LedgerRow, ...]
     day_ahead_only_eur: float
+    end: Handover | None = None
+    day_ahead_only_end: Handover | None = None  # the baseline goes on from its own state
 
     @property
     def realised(self) -> Costs:

@@ -1,15 +1,13 @@
 """What a delivery day's markets turned out to be."""
 
-from datetime import datetime, timedelta
-
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.bids import PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.input_checks import synthetic_warnings
 from flex_models.errors import NotPublishedError
-from flex_models.market.calendar import QUARTER_MINUTES, Direction
+from flex_models.forecast.scenario_days import MarketDays
+from flex_models.market.calendar import Direction
 from flex_models.market.series import CAPACITY, DAY_AHEAD, ENERGY, INTRADAY, NO_REQUEST
 
 _MOST_MISSING_INDEX = 0.25  # of a day; ID-AEP is undefined where little was traded
@@ -43,19 +41,14 @@ class Outcome:
         """The largest reserve of aFRR per direction."""
         return self.inputs.site.bidding.max_balancing_mw * self.inputs.trades("balancing")
 
-    def prices(self, period: PlannedPeriod) -> tuple[float, float]:
-        """Day-ahead and intraday."""
-        day_ahead = self.inputs.day_ahead_prices[self.inputs.period_of(period.start)]
-        return float(day_ahead), float(self.index[self.quarters(period.start, period.minutes)].mean())
-
-    def last_prices(self, quarters: slice) -> Floats:
-        """At which the site could last have traded, and at which imbalance is therefore settled."""
-        return (self.index if self.inputs.trades("intraday") else self.inputs.known.today(DAY_AHEAD))[quarters]
+    @property
+    def days(self) -> MarketDays:
+        """The one day, in the shape that scenarios have."""
+        inputs = self.inputs
+        day_ahead = np.repeat(inputs.day_ahead_prices, inputs.quarters_per_period)
+        energy = np.array([[prices] for prices in self.energy.values()])
+        return MarketDays(day_ahead[None], self.index[None], energy, inputs.fuel_eur_per_mwh)
 
     def require_capacity_prices(self) -> None:
         if self.inputs.lacks_capacity_results:
             raise NotPublishedError(f"{' or '.join(CAPACITY.values())} is not known for {self.inputs.day}" + _ASK)
-
-    def quarters(self, start: datetime, minutes: int) -> slice:
-        first = (start - self.inputs.starts[0]) // timedelta(minutes=QUARTER_MINUTES)
-        return slice(first, first + minutes // QUARTER_MINUTES)

@@ -1,8 +1,10 @@
 """A delivery day as the ladder values it: its intraday products with their price scenarios, and its energy markets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +18,11 @@ from flex_models.ladder.capacity_bids import NO_PRICES, PriceGrid, price_grid
 from flex_models.ladder.energy_market import EnergyMarket
 from flex_models.ladder.valuation import Market
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES
+from flex_models.market.history import mean_over
 from flex_models.schedule.curves import LineupCurves
 
+_IMBALANCE_EUR_PER_MWH = 150.0  # keeps a site that does not trade intraday at its position; it is never booked
+_FIFTHS = np.diff(np.clip(np.append(0, np.cumsum(WEIGHTS))[:, None] * 5 - np.arange(5), 0, 1), axis=0)  # their means
 _PAIR_WEIGHTS = np.outer(WEIGHTS, WEIGHTS).ravel()
 
 
@@ -34,19 +39,69 @@ class IntradayProduct:
         return len(self.quarters) / 4
 
 
+class Cleared(NamedTuple):
+    """The day-ahead auction's result, per period."""
+
+    prices: Floats
+    positions_mw: Sequence[float]
+
+
 class LadderDay:
-    def __init__(self, inputs: DayInputs, forecasts: PriceForecasts, cleared_mw: Sequence[float] | None = None) -> None:
-        """`cleared_mw` are the day-ahead positions, once the auction is over."""
-        self.inputs, self.forecasts, self._cleared_mw = inputs, forecasts, cleared_mw
+    def __init__(
+        self, inputs: DayInputs, forecasts: PriceForecasts, auction: Cleared | None = None, is_plain: bool = False
+    ) -> None:
+        """A plain day counts on nothing from intraday trading and aFRR requests."""
+        self.inputs, self.forecasts, self.auction, self.is_plain = inputs, forecasts, auction, is_plain
+        self.is_rehearsal = False  # its bids are only played through, so they need no proof
         rules = inputs.rules
-        self.spread = float(inputs.site.terms.intraday_spread_eur_per_mwh)
+        self.spread = self.trade_eur_per_mwh = float(inputs.site.terms.intraday_spread_eur_per_mwh)
         if not inputs.trades("intraday"):
-            self.spread = 0.0 if cleared_mw is None else NO_TRADING_SPREAD_EUR_PER_MWH
+            self.spread = 0.0 if auction is None else NO_TRADING_SPREAD_EUR_PER_MWH
+            self.trade_eur_per_mwh = _IMBALANCE_EUR_PER_MWH
+        self.trade_eur_per_mwh *= auction is not None
         self.expects_requests = inputs.trades("balancing") and inputs.has_energy_history
-        self.bids_beyond_awards = rules.energy_bidding == "own_market" and self.expects_requests
+        self.bids_beyond_awards = rules.energy_bidding == "own_market" and self.expects_requests and not is_plain
         self.one_energy_bid_per_block = (
             rules.energy_bidding == "with_tender" or rules.energy_product_minutes > QUARTER_MINUTES
         )
+        self.may_use_stores = inputs.trades("intraday") or not inputs.site.working_stores  # only trades restore a level
+
+    @classmethod
+    def at_known_prices(cls, inputs: DayInputs, prices: Floats) -> "LadderDay":
+        """Before the auction, for a site with no other market."""
+        by_quarter = np.outer(np.repeat(prices, inputs.quarters_per_period), np.ones(len(WEIGHTS)))
+        return cls(inputs, PriceForecasts(Distribution.certain_to_exist(by_quarter)), is_plain=True)
+
+    def plain(self) -> "LadderDay":
+        return LadderDay(self.inputs, self.forecasts, self.auction, is_plain=True)
+
+    def for_rehearsal(self) -> "LadderDay":
+        day = copy(self)
+        day.is_rehearsal = True
+        return day
+
+    def after_auction(self, prices: Floats, positions_mw: Sequence[float]) -> "LadderDay":
+        """As the intraday job would see it. The energy prices keep their premium on the day-ahead price."""
+        surprise = np.repeat(prices - self.day_ahead_prices, self.inputs.quarters_per_period)[:, None]
+        energy = {
+            side: replace(forecast, scenarios=forecast.scenarios + sign * surprise)
+            for (side, forecast), sign in zip(self.forecasts.energy.items(), (1, -1), strict=False)
+        }
+        return LadderDay(
+            self.inputs, replace(self.forecasts, energy=energy), Cleared(prices, positions_mw)
+        ).for_rehearsal()
+
+    def possible_auctions(self, pairs: int) -> Floats:
+        """[day, period]: courses of the day-ahead price, each with its mirror image around the forecast."""
+        assert self.forecasts.day_ahead
+        inputs, rules = self.inputs, self.inputs.rules
+        prices = inputs.per_period(inputs.scenario_days.auctions(self.forecasts.day_ahead, pairs))
+        return prices.clip(rules.day_ahead_min_price, rules.day_ahead_max_price)
+
+    @property
+    def counts_on_later_markets(self) -> bool:
+        """Whether its bids can differ from the plain ones."""
+        return self.inputs.trades("intraday") or self.bids_beyond_awards
 
     @property
     def provenance(self) -> Provenance:
@@ -59,16 +114,16 @@ class LadderDay:
     @cached_property
     def day_ahead_scenarios(self) -> Floats:
         """[period, scenario]."""
-        if self._cleared_mw is not None:
-            return np.outer(self.inputs.day_ahead_prices, np.ones(len(WEIGHTS)))
+        if self.auction:
+            return np.outer(self.auction.prices, np.ones(len(WEIGHTS)))
         assert self.forecasts.day_ahead
         return self.inputs.per_period(self.forecasts.day_ahead.scenarios.T).T
 
     @cached_property
     def day_ahead_prices(self) -> Floats:
         """The auction's result, or until then the forecast's median."""
-        if self._cleared_mw is not None:
-            return self.inputs.day_ahead_prices
+        if self.auction:
+            return self.auction.prices
         assert self.forecasts.day_ahead
         return self.inputs.per_period(self.forecasts.day_ahead.quantile(0.5))
 
@@ -76,16 +131,16 @@ class LadderDay:
     def products(self) -> list[IntradayProduct]:
         """Each with the scenarios of its final price: the day-ahead price plus the spread, taken as independent."""
         inputs = self.inputs
-        size = min(inputs.site.bidding.intraday_minutes, inputs.rules.period_minutes) // QUARTER_MINUTES
+        size = round(4 * inputs.product_hours)
         products = []
         for first in range(0, len(inputs.starts) * inputs.quarters_per_period, size):
             t = first // inputs.quarters_per_period
             prices, spreads = self.day_ahead_scenarios[t], self.spreads[first : first + size].mean(axis=0)
-            if self._cleared_mw is None and spreads.any():
+            if not self.auction and spreads.any():
                 prices = scenarios_of(np.add.outer(prices, spreads).ravel(), _PAIR_WEIGHTS)
             else:
                 prices = prices + spreads
-            cleared_mw = np.nan if self._cleared_mw is None else float(self._cleared_mw[t])
+            cleared_mw = float(self.auction.positions_mw[t]) if self.auction else np.nan
             market = Market(prices, WEIGHTS, self.spread, float(self.day_ahead_prices[t]), cleared_mw)
             products.append(IntradayProduct(t, tuple(range(first, first + size)), market))
         return products
@@ -94,12 +149,41 @@ class LadderDay:
     def spreads(self) -> Floats:
         """[quarter hour, scenario]. No bet on the spread: over each day-ahead period, its mean is taken as zero."""
         inputs = self.inputs
-        if not inputs.trades("intraday"):
+        if not inputs.trades("intraday") or self.is_plain:
             return np.zeros((len(inputs.starts) * inputs.quarters_per_period, len(WEIGHTS)))
         assert self.forecasts.spread
         scenarios, most = self.forecasts.spread.scenarios, inputs.site.terms.max_intraday_deviation_eur_per_mwh
         scenarios = scenarios if most is None else scenarios.clip(-most, most)
         return scenarios - np.repeat(inputs.per_period(scenarios @ WEIGHTS), inputs.quarters_per_period)[:, None]
+
+    @cached_property
+    def expected_prices(self) -> Floats:
+        """Per product, for the planner: the day-ahead price, and once that is known, where intraday trading will take it."""
+        inputs, size = self.inputs, round(4 * self.inputs.product_hours)
+        prices = np.repeat(self.day_ahead_prices, inputs.quarters_per_period)
+        if self.auction and inputs.trades("intraday"):
+            prices = prices + inputs.scenario_days.flattening(prices) + self.spreads @ WEIGHTS
+        return mean_over(prices, size)
+
+    @cached_property
+    def departures(self) -> Floats:
+        """[product, 5]: equally likely departures of the intraday price from the expected one."""
+        by_quarter = (self.spreads - (self.spreads @ WEIGHTS)[:, None]) @ _FIFTHS
+        return np.ascontiguousarray(mean_over(by_quarter.T, round(4 * self.inputs.product_hours)).T)
+
+    def request_terms(self, product: int, fixed_prices: Floats | None) -> Floats:
+        """[cost of a request, bid price, share of the time or revenue, up or down, rising cost]."""
+        if fixed_prices is None:
+            return self._best_request_terms[product]
+        quarters = self.products[product].quarters
+        return np.stack(
+            [m.terms(quarters, p) for m, p in zip(self.energy_markets(True), fixed_prices, strict=True)], axis=1
+        )
+
+    @cached_property
+    def _best_request_terms(self) -> list[Floats]:
+        markets = self.energy_markets(expected=True)
+        return [np.stack([market.terms(each.quarters, None) for market in markets], axis=1) for each in self.products]
 
     def energy_markets(self, expected: bool) -> list[EnergyMarket]:
         """Up and down. Unless requests are `expected`, none is counted on."""
@@ -118,9 +202,9 @@ class LadderDay:
     @cached_property
     def widest_mw(self) -> int:
         """The whole MW from the site's lowest net export to its highest."""
-        if not self.inputs.has_free_stores:
+        if not self.inputs.uses_planner:
             return int(np.ptp(self.curves.mw) + 1e-9)
-        return int(max(np.ptp(self.inputs.store_curves.range_mw(t)) for t in range(len(self.inputs.starts))) + 1e-9)
+        return int(max(np.ptp(self.inputs.range_mw(t)) for t in range(len(self.inputs.starts))) + 1e-9)
 
     def price_grids(self, block: int) -> tuple[PriceGrid, PriceGrid]:
         """The capacity prices that may be bid, up and down."""

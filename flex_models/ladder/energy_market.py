@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.forecast.distribution import Distribution
+from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.market.aggregator import Aggregator
 from flex_models.market.rules import Rules
 
 _CANDIDATE_LEVELS = np.linspace(0.01, 0.97, 33)
 
+_KNOTS = np.linspace(0, len(WEIGHTS) - 1, 14).round().astype(int)
 Quarters = Sequence[Sequence[int]]  # per intraday product, its quarter hours
 
 
@@ -40,6 +41,17 @@ class EnergyMarket:
                 revenues[product] += chance * prices + (self.forecast.mean_excess(quarter, prices) if as_cleared else 0)
         scale = self.activation_share / len(quarters[0])
         return shares * scale, revenues * scale
+
+    def terms(self, quarters: Sequence[int], fixed_price: float | None) -> Floats:
+        """For one product, at rising costs of a request: those, the best bid or the fixed one, its share of the time, and
+        what the aggregator leaves of its revenue. Between them all is linear."""
+        scenarios = self.forecast.scenarios[list(quarters)].mean(axis=0) if self.forecast else np.zeros(len(WEIGHTS))
+        limit, knots = self.rules.energy_price_limit, scenarios[_KNOTS]
+        costs = self.aggregator.of_energy(np.sort([-limit, 0, limit, knots[0] - 0.02, knots[-1] + 0.02, *knots]))
+        costs = (costs + 1e-4 * np.arange(len(costs))).round(4)  # none twice
+        prices = self.best_prices([quarters], costs[None]) if fixed_price is None else np.full(len(costs), fixed_price)
+        (shares,), (revenues,) = self.requests([quarters], prices)
+        return np.array([costs, prices, shares.round(5), self.aggregator.of_energy(revenues).round(4)])
 
     def best_prices(self, quarters: Quarters, request_eur_per_mwh: Floats) -> Floats:
         """Valid bids [...], from what a request costs in each product, [product, ...]."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from flex_models.arrays import Floats
 from flex_models.bidding.blend import blend, period_curve
-from flex_models.bidding.costs import Request
 from flex_models.bidding.obligations import Obligation, can_hold
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.bidding.scheduling import cheapest_schedule
@@ -29,7 +28,6 @@ class EnergyOffer:
     awarded_mw: int
     price: float
     share: float  # of the time requested
-    revenue_eur_per_mw_h: float
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,6 @@ class Offer:
     product: IntradayProduct
     up: EnergyOffer
     down: EnergyOffer
-    eur: float  # the product's expected cost, before capacity revenue
 
     def of(self, direction: Direction) -> EnergyOffer:
         return self.up if direction == "positive" else self.down
@@ -45,13 +42,6 @@ class Offer:
     @property
     def mw(self) -> ReserveMw:
         return ReserveMw(self.up.mw, self.down.mw)
-
-    @property
-    def requests(self) -> list[Request]:
-        return [
-            Request(self.up.mw, self.up.share, self.up.revenue_eur_per_mw_h),
-            Request(-self.down.mw, self.down.share, self.down.revenue_eur_per_mw_h),
-        ]
 
 
 def scheduled_curves(day: LadderDay, obligations: Sequence[Obligation]) -> CostCurves:
@@ -78,7 +68,7 @@ def best_offers(day: LadderDay, curves: CostCurves, obligations: Sequence[Obliga
                 _energy_offer(costs.up, n, mw, mw.up, award.up),
                 _energy_offer(costs.down, n, mw, mw.down, award.down),
             )
-            offers.append(Offer(product, up, down, float(eur[n][mw])))
+            offers.append(Offer(product, up, down))
     return offers
 
 
@@ -120,5 +110,4 @@ def _best_reserve(day: LadderDay, eur: Floats, award: ReserveMw) -> ReserveMw:
 
 def _energy_offer(bids: EnergyBids, product: int, reserve: ReserveMw, mw: int, awarded_mw: int) -> EnergyOffer:
     at = 0, *reserve  # the schedule is the only lineup
-    share, revenue = bids.share[product][at], bids.revenue_eur_per_mw_h[product][at]
-    return EnergyOffer(mw, awarded_mw, float(bids.price[at]), float(share), float(revenue))
+    return EnergyOffer(mw, awarded_mw, float(bids.price[at]), float(bids.share[product][at]))

@@ -5,7 +5,6 @@ from itertools import groupby
 
 import numpy as np
 
-from flex_models.bidding.awards import capacity_revenue_eur
 from flex_models.bidding.bids import Awards, Order, Orders
 from flex_models.bidding.hull import auction_curve, best_stretch
 from flex_models.bidding.obligations import Obligation
@@ -18,14 +17,13 @@ from flex_models.plant.curves import CostCurves
 def ladder_orders(
     day: LadderDay, awards: Awards, obligations: Sequence[Obligation], shortfalls: tuple[str, ...]
 ) -> Orders:
-    inputs, curves = day.inputs, scheduled_curves(day, obligations)
+    curves = scheduled_curves(day, obligations)
     offers = best_offers(day, curves, obligations)
     by_period = groupby(offers, key=lambda offer: offer.product.period)
-    cost_eur = sum(offer.eur for offer in offers) + sum(inputs.scheduler.start_costs_eur(curves.running))
     return Orders(
         awards=awards,
         periods=tuple(_order(day, curves, t, list(its_offers), obligations[t]) for t, its_offers in by_period),
-        expected_cost_eur=cost_eur - capacity_revenue_eur(inputs, awards),
+        expected_cost_eur=0.0,
         shortfalls=shortfalls,
         **day.provenance.with_warnings(*shortfalls, *awards.warnings).as_fields(),
     )

@@ -6,16 +6,15 @@ from itertools import compress
 
 import numpy as np
 
-from flex_models.bidding.bids import Awards, EnergyBid, Plan, PlannedPeriod
-from flex_models.bidding.costs import Trades, period_costs
+from flex_models.bidding.bids import Awards, Costs, EnergyBid, Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.hull import Steps, price_steps
+from flex_models.bidding.hull import price_steps
 from flex_models.bidding.obligations import Obligation
-from flex_models.bidding.plan import day_states, energy_products, room_warnings
+from flex_models.bidding.plan import energy_products, room_warnings
 from flex_models.bidding.plant_day import times_text
+from flex_models.bidding.scheduling import day_states
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.offers import Offer, best_offers, blended, scheduled_curves
-from flex_models.ladder.valuation import Market
 from flex_models.market.calendar import DIRECTIONS, QUARTER_MINUTES
 from flex_models.plant.curves import CostCurves
 from flex_models.warning_marks import RESCHEDULED
@@ -25,12 +24,7 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
     """The schedule is made anew, now that the day-ahead prices are known."""
     inputs, curves = day.inputs, scheduled_curves(day, obligations)
     offers = best_offers(day, curves, obligations)
-    starts_eur = inputs.scheduler.start_costs_eur(curves.running)
-    periods = []
-    for offer in offers:
-        t = offer.product.period
-        opens_period = offer.product.quarters[0] == t * inputs.quarters_per_period
-        periods.append(_planned(day, curves, offer, awards, obligations[t], starts_eur[t] * opens_period))
+    periods = [_planned(day, curves, offer, obligations[offer.product.period]) for offer in offers]
     bids = tuple(energy_bids(day, offers))
     rescheduled, crowded = _unsafe_positions(inputs, curves, periods, obligations)
     needs_room = needing_room(compress(periods, crowded), bids)
@@ -50,9 +44,7 @@ def ladder_plan(day: LadderDay, awards: Awards, obligations: Sequence[Obligation
     )
 
 
-def _planned(
-    day: LadderDay, curves: CostCurves, offer: Offer, awards: Awards, obligation: Obligation, starts_eur: float
-) -> PlannedPeriod:
+def _planned(day: LadderDay, curves: CostCurves, offer: Offer, obligation: Obligation) -> PlannedPeriod:
     inputs, rules, product, market = day.inputs, day.inputs.rules, offer.product, offer.product.market
     request_step = obligation.request_step if offer.mw == obligation.mw else inputs.request_step
     cost = blended(curves, product.period, offer.mw, offer.up.share, offer.down.share, request_step)
@@ -64,7 +56,6 @@ def _planned(
         (-rules.intraday_price_limit, rules.intraday_price_limit),
     )
 
-    trades, requests = expected_trades(inputs, market, low_mw, triggers), offer.requests
     start = inputs.starts[0] + timedelta(minutes=QUARTER_MINUTES * product.quarters[0])
     return PlannedPeriod(
         start=start,
@@ -75,23 +66,8 @@ def _planned(
         triggers=triggers,
         positive_mw=offer.up.mw,
         negative_mw=offer.down.mw,
-        expected=period_costs(curves, product.period, start, product.hours, trades, awards, requests, starts_eur),
+        expected=Costs(),
         running=curves.running[product.period],
-    )
-
-
-def expected_trades(inputs: DayInputs, market: Market, low_mw: float, triggers: Steps) -> Trades:
-    """What following the triggers comes to, over the scenarios of the intraday price."""
-    positions_mw = np.array([low_mw, *(mw for _, mw in triggers)])
-    reached = np.searchsorted([price for price, _ in triggers], market.prices)  # per scenario, which position
-    sold_mw = positions_mw[reached] - market.cleared_mw
-    spread_eur_per_h = inputs.site.terms.intraday_spread_eur_per_mwh * np.abs(sold_mw)
-    return Trades(
-        day_ahead_eur_per_h=-market.day_ahead_price * market.cleared_mw,
-        intraday_eur_per_h=(spread_eur_per_h - market.prices * sold_mw) @ market.weights,
-        final_positions=list(zip(np.bincount(reached, market.weights, len(positions_mw)), positions_mw, strict=True)),
-        imbalance_price=market.day_ahead_price,
-        aggregator=inputs.site.aggregator,
     )
 
 
@@ -119,7 +95,7 @@ def needing_room(periods: Iterable[PlannedPeriod], bids: Sequence[EnergyBid]) ->
 def energy_bids(day: LadderDay, offers: Sequence[Offer]) -> Iterator[EnergyBid]:
     """Per energy product and direction, the MW that all of its quarter hours hold."""
     by_quarter = {quarter: offer for offer in offers for quarter in offer.product.quarters}
-    for product in energy_products(day.inputs):
+    for product in (each for each in energy_products(day.inputs) if by_quarter.keys() >= set(each.quarters)):
         for direction in DIRECTIONS:
             spanned = [by_quarter[quarter].of(direction) for quarter in product.quarters]
             least = min(spanned, key=lambda offer: offer.mw)

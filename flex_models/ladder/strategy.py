@@ -1,23 +1,28 @@
-"""The ladder strategy, gate by gate."""
+"""The ladder strategy, gate by gate. Each gate plays its bids through, and sends the plain ones if they are no better."""
 
-from flex_models.bidding.bids import Awards, Orders, Plan, Tender
+import numpy as np
+
+from flex_models.bidding.bids import NO_AWARDS, Awards, Expectation, Orders, Plan, Tender
 from flex_models.bidding.day_inputs import DayInputs
-from flex_models.bidding.obligations import obligations
-from flex_models.bidding.plan import undeliverable_positions
 from flex_models.bidding.positions import day_ahead_positions
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
-from flex_models.ladder.day import LadderDay
-from flex_models.ladder.orders import ladder_orders
-from flex_models.ladder.plan import ladder_plan
-from flex_models.ladder.tender import ladder_tender
+from flex_models.evaluation.booking import mean_costs, mean_total_eur
+from flex_models.ladder.day import Cleared, LadderDay
+from flex_models.ladder.flexibility import flexibility_of
+from flex_models.ladder.rehearsal import Rehearsal, likely_awards
 from flex_models.market.rules import Gate
+from flex_models.warning_marks import IMPLAUSIBLE
+
+GUARD = "guard"  # the key, among a document's inputs, under which it says that it is the plain one
+_MOST_SAVING_EUR_PER_MW_H = 100.0  # of the site's range; the best real days bring about half of it
+_LEAST_GAIN_EUR = 0.005
 
 
 class LadderStrategy:
     def __init__(self, inputs: DayInputs, forecasts: PriceForecasts | None = None) -> None:
         """With no `forecasts`, it makes those that each gate needs."""
         inputs.check_inputs()
-        self.inputs, self._given = inputs, forecasts
+        self.inputs, self._given, self._flexibility = inputs, forecasts, flexibility_of(inputs)
         self._made: dict[Gate, PriceForecasts] = {}
 
     def forecasts(self, gate: Gate) -> PriceForecasts:
@@ -29,15 +34,94 @@ class LadderStrategy:
         return self._made[gate]
 
     def tender(self) -> Tender:
-        return ladder_tender(LadderDay(self.inputs, self.forecasts("balancing")))
+        day = LadderDay(self.inputs, self.forecasts("balancing"))
+        tender, rehearsal = self._flexibility.tender(day), Rehearsal(day, self._flexibility)
+
+        def costs_eur(awards: Awards, *with_requests: bool) -> list[float]:
+            plans = list(rehearsal.plans(awards, self._flexibility.orders(day.for_rehearsal(), awards)))
+            return [
+                float(
+                    np.mean(
+                        [
+                            mean_total_eur(
+                                rehearsal.booked(plan, awards, days if requests else days.without_requests())
+                            )
+                            for plan, (_, days) in plans
+                        ]
+                    )
+                )
+                for requests in with_requests
+            ]
+
+        plain_eur, *without_requests = costs_eur(NO_AWARDS, True, *[False] * day.bids_beyond_awards)
+        awards, cost_eur = likely_awards(tender.bids).of_tender(tender), plain_eur
+        if awards.won and (cost_eur := costs_eur(awards, True)[0]) > plain_eur - _LEAST_GAIN_EUR:
+            why = f"no capacity bids: played through, they cost {cost_eur - plain_eur:,.0f} EUR more than none"
+            plain = {
+                "bids": (),
+                "bid_values": (),
+                "trials": (),
+                "deliveries": (),
+                "inputs": tender.inputs | {GUARD: why},
+            }
+            tender, cost_eur = tender.model_copy(update=plain), plain_eur
+        day_ahead_only_eur, intraday_eur = rehearsal.day_ahead_only_eur(), [plain_eur, *without_requests][-1]
+        expected = Expectation(
+            day_ahead_only_eur=day_ahead_only_eur,
+            intraday_saving_eur=round(day_ahead_only_eur - intraday_eur, 6) + 0.0,
+            balancing_saving_eur=round(intraday_eur - cost_eur, 6) + 0.0,
+        )
+        warnings = *implausible(expected, self.inputs), *tender.warnings
+        return tender.model_copy(update={"expected": expected, "warnings": warnings})
 
     def orders(self, awards: Awards) -> Orders:
         day = LadderDay(self.inputs, self.forecasts("day-ahead"))
-        return ladder_orders(day, awards, *obligations(self.inputs, awards))
+        orders, rehearsal = self._flexibility.orders(day, awards), Rehearsal(day, self._flexibility)
+        plans = list(rehearsal.plans(awards, orders))
+
+        def cost_eur(sent: Orders) -> float:
+            books = (rehearsal.booked(plan, awards, a.days, rehearsal.cleared_mw(sent, a)) for plan, a in plans)
+            return float(np.mean([mean_total_eur(each) for each in books]))
+
+        expected_eur = cost_eur(orders)
+        if day.counts_on_later_markets:
+            plain = self._flexibility.orders(day.plain(), awards)
+            if (
+                len(plain.shortfalls) <= len(orders.shortfalls)
+                and (plain_eur := cost_eur(plain)) < expected_eur - _LEAST_GAIN_EUR
+            ):
+                why = f"the plain schedule: played through, the ladder's cost {expected_eur - plain_eur:,.0f} EUR more"
+                orders, expected_eur = plain.model_copy(update={"inputs": plain.inputs | {GUARD: why}}), plain_eur
+        return orders.model_copy(update={"expected_cost_eur": expected_eur})
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
-        held, shortfalls = obligations(self.inputs, awards)
-        positions_mw = day_ahead_positions(self.inputs, orders)
-        stuck = undeliverable_positions(self.inputs, orders, positions_mw, held)
-        day = LadderDay(self.inputs, self.forecasts("intraday"), positions_mw)
-        return ladder_plan(day, awards, held, (*shortfalls, *stuck))
+        cleared = Cleared(self.inputs.day_ahead_prices, day_ahead_positions(self.inputs, orders))
+        day = LadderDay(self.inputs, self.forecasts("intraday"), cleared)
+        plan, rehearsal = self._flexibility.plan(day, awards, orders), Rehearsal(day, self._flexibility)
+        if len(self.inputs.start.under_way) == len(self.inputs.starts):
+            return plan
+        ((_, days),) = rehearsal.auctions
+        books = rehearsal.booked(plan, awards, days)
+        if day.counts_on_later_markets:
+            plain = self._flexibility.plan(day.plain(), awards, orders)
+            plain_books = rehearsal.booked(plain, awards, days)
+            loss_eur = mean_total_eur(books) - mean_total_eur(plain_books)
+            if len(plain.shortfalls) <= len(plan.shortfalls) and loss_eur > _LEAST_GAIN_EUR:
+                why = f"the plain schedule: played through, the ladder's cost {loss_eur:,.0f} EUR more"
+                plan, books = plain.model_copy(update={"inputs": plain.inputs | {GUARD: why}}), plain_books
+        costs = mean_costs(books)
+        closed, still_open = plan.periods[: -len(costs)], plan.periods[-len(costs) :]
+        expecting = [period.model_copy(update={"expected": eur}) for period, eur in zip(still_open, costs, strict=True)]
+        return plan.model_copy(update={"periods": (*closed, *expecting)})
+
+
+def implausible(expected: Expectation, inputs: DayInputs) -> list[str]:
+    """A warning if the saving, or the loss, is more than the site's whole range could bring."""
+    range_mwh = sum(high - low for low, high in map(inputs.range_mw, range(len(inputs.starts)))) * inputs.period_hours
+    saving_eur = expected.day_ahead_only_eur - expected.cost_eur
+    if abs(saving_eur) <= _MOST_SAVING_EUR_PER_MW_H * max(range_mwh, 1):
+        return []
+    return [
+        f"The expected saving of {saving_eur:,.0f} EUR is {IMPLAUSIBLE}: it is over {_MOST_SAVING_EUR_PER_MW_H:g} EUR for "
+        "each MW that the site can move, in every hour. Check the prices and the site file before you send the bids"
+    ]

@@ -12,10 +12,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from flex_models.arrays import Floats
-from flex_models.bidding.bids import CapacityBid, Expectation, Tender
+from flex_models.bidding.bids import NO_EXPECTATION, CapacityBid, Tender
 from flex_models.bidding.reasons import BidValue
-from flex_models.bidding.scheduling import cheapest_schedule, end_values
-from flex_models.forecast.distribution import WEIGHTS
+from flex_models.bidding.scheduling import end_values
 from flex_models.ladder.capacity_bids import Ladders, best_ladders
 from flex_models.ladder.day import IntradayProduct, LadderDay
 from flex_models.ladder.deliveries import award_deliveries
@@ -35,44 +34,23 @@ def ladder_tender(day: LadderDay) -> Tender:
     inputs, scheduler = day.inputs, day.inputs.scheduler
     no_reserve = ReserveValuer(day, day.curves, 0).at_best_prices(day.products)
     no_reserve_eur = day.per_period(no_reserve.eur[..., 0, 0])
-    schedule = cheapest_schedule(inputs, no_reserve_eur, day.day_ahead_prices)
-    without_balancing_eur = scheduler.cost_eur(no_reserve_eur, schedule)
 
     arrivals = [scheduler.first_arrivals()]
     for periods in inputs.blocks:
         arrivals.append(scheduler.next_arrivals(arrivals[-1], no_reserve_eur[list(periods)], periods))
     values = end_values(inputs, day.day_ahead_prices)
-    tomorrows_part_eur = float((arrivals[-1] + values).min()) - without_balancing_eur
     blocks: list[BlockTender] = []
     for block in reversed(range(len(inputs.blocks))):
         tender, values = _block_tender(day, block, arrivals[block], values)
         blocks.insert(0, tender)
 
-    day_ahead_only_eur = _day_ahead_only_eur(day)
-    expected_eur = blocks[0].ladders.expected_eur - tomorrows_part_eur
     return Tender(
         bids=tuple(bid for block, tender in enumerate(blocks) for bid in capacity_bids(day, block, tender)),
-        expected=Expectation(
-            day_ahead_only_eur=day_ahead_only_eur,
-            intraday_saving_eur=round(day_ahead_only_eur - without_balancing_eur, 6),
-            balancing_saving_eur=round(without_balancing_eur - expected_eur, 6) + 0.0,
-        ),
+        expected=NO_EXPECTATION,
         bid_values=tuple(value for block, tender in enumerate(blocks) for value in bid_values(day, block, tender)),
         deliveries=award_deliveries(day, [tender.ladders for tender in blocks]),
         **day.provenance.as_fields(),
     )
-
-
-def _day_ahead_only_eur(day: LadderDay) -> float:
-    """On one schedule: per period, the mean over the price scenarios S of the least C(y) - S y."""
-    curves, inputs = day.curves, day.inputs
-    eur = inputs.period_hours * np.array(
-        [
-            (eur_per_h[:, None] - np.outer(prices, curves.mw)).min(axis=-1) @ WEIGHTS
-            for eur_per_h, prices in zip(curves.eur_per_h, day.day_ahead_scenarios, strict=True)
-        ]
-    )
-    return inputs.scheduler.cost_eur(eur, cheapest_schedule(inputs, eur, day.day_ahead_prices))
 
 
 def _block_tender(day: LadderDay, block: int, arrivals: Floats, values_after: Floats) -> tuple[BlockTender, Floats]:

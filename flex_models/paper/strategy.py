@@ -13,10 +13,10 @@ from flex_models.bidding.bids import Awards, CapacityBid, Delivery, Expectation,
 from flex_models.bidding.costs import request_cost_eur_per_mwh
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import Obligation, obligations
-from flex_models.bidding.plan import day_states, undeliverable_positions
+from flex_models.bidding.plan import undeliverable_positions
 from flex_models.bidding.positions import day_ahead_positions
 from flex_models.bidding.reasons import BidValue
-from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur
+from flex_models.bidding.scheduling import cheapest_schedule, day_ahead_costs_eur, day_states
 from flex_models.errors import NoSolutionError
 from flex_models.market.calendar import DIRECTIONS, Product
 from flex_models.paper.exact import solve_exact

@@ -28,8 +28,8 @@ class Operation:
     max_import_mw: float = math.inf
     max_export_mw: float = math.inf
     cycling: tuple[str, ...] = ()  # the units that reach below their minimum load
-    pinned: Running | None = None  # the only lineup, where the stores' flows have been fixed for it
-    wear_eur_per_h: float = 0.0  # that those flows cause
+    pinned: Running | None = None  # the scheduled units that run, where the planner has chosen them
+    wear_eur_per_h: float = 0.0  # that the stores' planned flows cause
     battery_mw: float = 0.0  # their part of the electricity demand
     bonus_lapses: bool = False  # the day-ahead price is zero or less, or is expected to be
 
@@ -105,10 +105,8 @@ class CostCurves:
 
     @cached_property
     def fee_eur_per_h(self) -> Floats:
-        """The import fee, and the penalty on imbalance."""
         fees = np.array([[operation.import_fee_eur_per_mwh] for operation in self.operations])
-        import_mw = np.maximum(-self.mw - self.imbalance_mw, 0)
-        return fees * import_mw + IMBALANCE_PENALTY_EUR_PER_MWH * np.abs(self.imbalance_mw)
+        return fees * np.maximum(-self.mw - self.imbalance_mw, 0)
 
     @cached_property
     def surcharge_eur_per_h(self) -> Floats:
@@ -133,8 +131,13 @@ class CostCurves:
 
     @cached_property
     def eur_per_h(self) -> Floats:
-        """C(y) = the units' costs + fees - price * imbalance."""
-        return self.units_eur_per_h + self.fee_eur_per_h - self.imbalance_prices[:, None] * self.imbalance_mw
+        """C(y) = the units' costs + fees - price * imbalance, and a penalty that keeps bids from seeking imbalance."""
+        penalty_eur_per_h = IMBALANCE_PENALTY_EUR_PER_MWH * np.abs(self.imbalance_mw)
+        return (
+            self.units_eur_per_h
+            + (self.fee_eur_per_h + penalty_eur_per_h)
+            - self.imbalance_prices[:, None] * self.imbalance_mw
+        )
 
     @property
     def on_request(self) -> "CostCurves":

@@ -38,6 +38,11 @@ def with_cycling(plant: Plant, names: tuple[str, ...]) -> Plant:
     return tuple(unit._replace(points=(IDLE, *unit.points)) if unit.name in names else unit for unit in plant)
 
 
+@lru_cache(maxsize=64)
+def with_all_cycling(plant: Plant) -> Plant:
+    return with_cycling(plant, tuple(unit.name for unit in _switchable(plant) if unit.has_minimum_load))
+
+
 def _left_over_mw(plant: Plant, demand: Demand, product: int) -> set[float]:
     """The demand, and what any set of engines leaves of it that are either off or at full load."""
     left_mw = {demand[product]}

@@ -13,7 +13,7 @@ from flex_models.plant.levies import METERS, OUTPUT_BONUS, SURCHARGE, Meter, has
 from flex_models.plant.search import cost_of_states_mw, search
 from flex_models.plant.units import GAS, Demand, Plant, Unit, has_variable_costs
 
-_LEAST_FUEL_EUR_PER_MWH = 1.0  # keeps the upkeep's weight finite where fuel is free
+LEAST_FUEL_EUR_PER_MWH = 1.0  # keeps the upkeep's weight finite where fuel is free
 _NUDGE = 1e-5
 _NUDGE_GAS_PER_MW = 1e-3
 
@@ -27,6 +27,7 @@ class Dispatches(NamedTuple):
     states: Ints  # [output, unit]: 0 for off, else the segment, counted from 1
     cost_mw: Floats  # what was minimised: the gas, and the gas that the variable costs would buy
     levies: Floats  # [output, the places of `levies.py`]
+    given_mw: Floats  # [output, product]: what the units really give
 
     @property
     def runs(self) -> Bools:
@@ -35,72 +36,63 @@ class Dispatches(NamedTuple):
 
 def upkeep_weight(plant: Plant, gas_eur_per_mwh: float) -> float:
     """The MWh of gas that a EUR of upkeep or levies counts as. Zero where neither can change the dispatch."""
-    return 1 / max(gas_eur_per_mwh, _LEAST_FUEL_EUR_PER_MWH) if has_variable_costs(plant) else 0.0
+    return 1 / max(gas_eur_per_mwh, LEAST_FUEL_EUR_PER_MWH) if has_variable_costs(plant) else 0.0
 
 
 def cheapest(
     plant: Plant,
     electricity_mw: Floats,
-    heat_mw: float,
-    cooling_mw: float,
+    heat_mw: Floats | float,
+    cooling_mw: Floats | float,
     gas_mwh_per_eur: float = 0.0,
     most_miss_mw: float = 0.0,
 ) -> Dispatches:
     """For each net electricity output of the plant. With `most_miss_mw`, by states that only come that near to it."""
-    count = len(electricity_mw)
+    count, supply_mw = len(electricity_mw), np.column_stack(np.broadcast_arrays(electricity_mw, heat_mw, cooling_mw))
     cost_mw, variable_eur_per_h, miss_mw = np.full(count, np.nan), np.zeros(count), np.zeros(count)
     states = np.zeros((count, len(plant)), np.int64)
     if table := dual_table(plant, gas_mwh_per_eur):
-        cost_mw, miss_mw, states = search(table, electricity_mw, heat_mw, cooling_mw, most_miss_mw)
+        cost_mw, miss_mw, states = search(table, supply_mw, most_miss_mw)
         if gas_mwh_per_eur:
             # cost = gas + weight * variable costs, so these are the cost's slope in the weight.
             nudged_table, runs = dual_table(plant, gas_mwh_per_eur * (1 + _NUDGE)), np.isfinite(cost_mw)
             assert nudged_table
-            nudged_mw = cost_of_states_mw(
-                nudged_table, states[runs], (electricity_mw + miss_mw)[runs], heat_mw, cooling_mw
-            )
+            nudged_mw = cost_of_states_mw(nudged_table, states[runs], _given_mw(supply_mw, miss_mw)[runs])
             variable_eur_per_h[runs] = (nudged_mw - cost_mw[runs]) / (gas_mwh_per_eur * _NUDGE)
     if len(unsolved := np.flatnonzero(np.isnan(cost_mw))):
         model = DispatchModel(plant, gas_mwh_per_eur)
         for n in unsolved:
-            gas, variable_eur_per_h[n], miss_mw[n] = model.solve(
-                Demand(electricity_mw[n], heat_mw, cooling_mw), most_miss_mw
-            )
+            gas, variable_eur_per_h[n], miss_mw[n] = model.solve(Demand(*supply_mw[n]), most_miss_mw)
             cost_mw[n] = gas + gas_mwh_per_eur * variable_eur_per_h[n]
             states[n] = model.states() if np.isfinite(gas) else 0
 
     gas_mw = np.maximum(cost_mw - gas_mwh_per_eur * variable_eur_per_h, 0.0)
     upkeep, levies = variable_eur_per_h, np.zeros((count, len(METERS)))
-    found = Dispatches(gas_mw, upkeep, miss_mw, states[:, : len(plant)], cost_mw, levies)
+    found = Dispatches(gas_mw, upkeep, miss_mw, states[:, : len(plant)], cost_mw, levies, _given_mw(supply_mw, miss_mw))
     if has_levies(plant):
         for place, meter in enumerate(METERS):
-            levies[:, place] = _metered(plant, meter, found, electricity_mw, heat_mw, cooling_mw, gas_mwh_per_eur)
+            levies[:, place] = _metered(plant, meter, found, gas_mwh_per_eur)
         upkeep += levies[:, OUTPUT_BONUS] * (not any(unit.bonus.lapses for unit in plant)) - levies[:, SURCHARGE]
         upkeep *= any(unit.upkeep_eur_per_mwh or unit.upkeep_eur_per_h for unit in plant)  # else it is all rounding
     upkeep[:] = np.maximum(upkeep, 0.0) + sum(unit.fixed_upkeep_eur_per_h for unit in plant)
     return found
 
 
-def _metered(
-    plant: Plant,
-    meter: Meter,
-    found: Dispatches,
-    electricity_mw: Floats,
-    heat_mw: float,
-    cooling_mw: float,
-    gas_mwh_per_eur: float,
-) -> Floats:
+def _given_mw(supply_mw: Floats, miss_mw: Floats) -> Floats:
+    return supply_mw + np.outer(miss_mw, (1, 0, 0))
+
+
+def _metered(plant: Plant, meter: Meter, found: Dispatches, gas_mwh_per_eur: float) -> Floats:
     """The sum over the units of what `meter` measures, in each dispatch: the cost's slope in a price on that."""
     runs, measured = found.runs, np.zeros(len(found.gas_mw))
     if not _measures(plant, meter):
         return measured
-    output_mw = (electricity_mw + found.miss_mw)[runs]
     if table := dual_table(plant, gas_mwh_per_eur, meter):
-        dearer_mw = cost_of_states_mw(table, found.states[runs], output_mw, heat_mw, cooling_mw)
+        dearer_mw = cost_of_states_mw(table, found.states[runs], found.given_mw[runs])
         measured[runs] = (dearer_mw - found.cost_mw[runs]) / METER_GAS_MW
     else:
-        for n, mw in zip(np.flatnonzero(runs), output_mw, strict=True):
-            supply = Demand(mw, heat_mw, cooling_mw)
+        for n in np.flatnonzero(runs):
+            supply = Demand(*found.given_mw[n])
             measured[n] = _on_segments(plant, found.states[n], supply, gas_mwh_per_eur, meter).sum()
     return measured.round(5)
 
@@ -110,22 +102,21 @@ def _measures(plant: Plant, meter: Meter) -> bool:
     return any(meter(unit).any() for unit in plant)
 
 
-def loads_mw(
-    plant: Plant, number: int, found: Dispatches, electricity_mw: Floats, demand: Demand, gas_mwh_per_eur: float
-) -> Floats:
+def loads_mw(plant: Plant, number: int, found: Dispatches, gas_mwh_per_eur: float) -> Floats:
     """What one unit gives in each dispatch, if it has one segment from no load up: the cost's slope in its price."""
     unit, runs, loads = plant[number], found.runs, np.zeros(len(found.gas_mw))
     *flows, gas_mw = unit.points[-1]
-    most_mw, output_mw = max(flows), (electricity_mw + found.miss_mw)[runs]
+    most_mw = max(map(abs, flows))
     dearer = unit._replace(
         points=(unit.points[0], (flows[0], flows[1], flows[2], gas_mw + _NUDGE_GAS_PER_MW * most_mw))
     )
     if table := dual_table((*plant[:number], dearer, *plant[number + 1 :]), gas_mwh_per_eur):
-        dearer_mw = cost_of_states_mw(table, found.states[runs], output_mw, demand.heat, demand.cooling)
+        dearer_mw = cost_of_states_mw(table, found.states[runs], found.given_mw[runs])
         loads[runs] = (dearer_mw - found.cost_mw[runs]) / _NUDGE_GAS_PER_MW
     else:
-        supplied = demand._replace(electricity=0.0)
-        loads[runs] = [dispatch(plant, supplied, mw, gas_mwh_per_eur)[number, :GAS].max() for mw in output_mw]
+        for n in np.flatnonzero(runs):
+            by_unit = _on_segments(plant, found.states[n], Demand(*found.given_mw[n]), gas_mwh_per_eur, Unit.flows_mw)
+            loads[n] = np.abs(by_unit[number, :GAS]).max()
     return np.where(loads < 1e-7, 0.0, np.where(loads > most_mw - 1e-7, most_mw, loads))
 
 

@@ -22,16 +22,14 @@ class Found(NamedTuple):
     states: Ints  # [output, unit]: 0 for off, else the segment, counted from 1
 
 
-def search(
-    table: DualTable, electricity_mw: Floats, heat_mw: float, cooling_mw: float, most_miss_mw: float = 0.0
-) -> Found:
-    """The cheapest states that give each output. With `most_miss_mw`, those that only come that near to it."""
-    root = table.least + table.margin + heat_mw * table.duals[1] + cooling_mw * table.duals[2]
+def search(table: DualTable, supply_mw: Floats, most_miss_mw: float = 0.0) -> Found:
+    """The cheapest states that give each supply, [point, product]. With `most_miss_mw`, those that only come that near
+    to its electricity."""
     cost_mw, miss_mw, by_depth = _search_row(
-        root,
-        table.duals[0],
+        table.least + table.margin,
+        table.duals,
         table.vertex_count,
-        electricity_mw,
+        supply_mw,
         most_miss_mw,
         table.terms,
         table.first_state,
@@ -43,20 +41,14 @@ def search(
     return Found(cost_mw, miss_mw, by_depth[:, np.argsort(table.order)])
 
 
-def cost_of_states_mw(
-    table: DualTable, states: Ints, electricity_mw: Floats, heat_mw: float, cooling_mw: float
-) -> Floats:
+def cost_of_states_mw(table: DualTable, states: Ints, supply_mw: Floats) -> Floats:
     """What feasible states cost by this table: the largest, over the vertices, of dual · demand + their terms."""
-    root = table.least + heat_mw * table.duals[1] + cooling_mw * table.duals[2]
-    return _largest_bounds(
-        root[: table.vertex_count], table.duals[0], table.terms, states[:, table.order], electricity_mw
-    )
+    root = table.least[: table.vertex_count]
+    return _largest_bounds(root, table.duals, table.terms, states[:, table.order], supply_mw)
 
 
 @njit(cache=True, nogil=True)
-def _largest_bounds(
-    root: Floats, electricity_duals: Floats, terms: Floats, states: Ints, electricity_mw: Floats
-) -> Floats:
+def _largest_bounds(root: Floats, duals: Floats, terms: Floats, states: Ints, supply_mw: Floats) -> Floats:
     cost_mw, of_states = np.full(len(states), -np.inf), root.copy()
     for point in range(len(states)):
         if point == 0 or (states[point] != states[point - 1]).any():
@@ -64,17 +56,22 @@ def _largest_bounds(
             for depth in range(states.shape[1]):
                 for k in range(len(root)):
                     of_states[k] += terms[depth, states[point, depth], k]
+        electricity, heat, cooling = supply_mw[point]
+        largest = -np.inf
         for k in range(len(root)):
-            cost_mw[point] = max(cost_mw[point], of_states[k] + electricity_mw[point] * electricity_duals[k])
+            largest = max(
+                largest, of_states[k] + heat * duals[1, k] + cooling * duals[2, k] + electricity * duals[0, k]
+            )
+        cost_mw[point] = largest
     return cost_mw
 
 
 @njit(cache=True, nogil=True)
 def _search_row(
     root: Floats,
-    electricity_duals: Floats,
+    by_product: Floats,
     vertex_count: int,
-    electricity_mw: Floats,
+    supply_mw: Floats,
     most_miss_mw: float,
     terms: Floats,
     first_state: Ints,
@@ -84,8 +81,9 @@ def _search_row(
     max_nodes: int,
 ) -> tuple[Floats, Floats, Ints]:
     units, _, duals = terms.shape
-    cost_mw, miss_mw = np.full(len(electricity_mw), np.inf), np.zeros(len(electricity_mw))
-    winners = np.zeros((len(electricity_mw), units), np.int64)
+    electricity_duals, heat_duals, cooling_duals = by_product[0], by_product[1], by_product[2]
+    cost_mw, miss_mw = np.full(len(supply_mw), np.inf), np.zeros(len(supply_mw))
+    winners = np.zeros((len(supply_mw), units), np.int64)
     bounds = np.empty((units + 1, duals))  # per depth, each dual's lower bound on the cost
     state = np.empty(units, np.int64)
     tried = np.empty(units, np.int64)
@@ -93,9 +91,11 @@ def _search_row(
     pruner = np.zeros(terms.shape[:2], np.int64)  # the dual that last cut off this state: it often does so again
     relief = most_miss_mw * np.maximum(np.abs(electricity_duals) - MISS_WEIGHT, 0.0)  # the most that a miss can save
 
-    for point in range(len(electricity_mw)):
+    for point in range(len(supply_mw)):
+        electricity, heat, cooling = supply_mw[point]
         for k in range(duals):
-            bounds[0, k] = root[k] + electricity_mw[point] * electricity_duals[k] - relief[k]
+            of_demand = root[k] + heat * heat_duals[k] + cooling * cooling_duals[k]
+            bounds[0, k] = of_demand + electricity * electricity_duals[k] - relief[k]
         best = beyond_any_cost_mw
         depth, nodes = 0, 0
         tried[0] = 0

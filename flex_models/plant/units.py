@@ -149,6 +149,17 @@ def output_range_mw(plant: Plant, product: str) -> tuple[float, float]:
     return float(sum(map(min, choices))), float(sum(map(max, choices)))
 
 
+def beyond_the_units(plant: Plant, demand: Demand, from_stores_mw: Iterable[float] = (0, 0, 0)) -> str | None:
+    """Says so if the demand for heat or cooling is more than all units and that much from the stores can give."""
+    for product, asked_mw, stores_mw in list(zip(PRODUCTS, demand, from_stores_mw, strict=True))[HEAT:]:
+        if asked_mw > (most_mw := output_range_mw(plant, product)[1] + stores_mw) + 1e-6:
+            return (
+                f"the {product} demand is {asked_mw:g} MW, but the plant can give at most {most_mw:g} MW: "
+                f"{asked_mw - most_mw:.3g} MW are missing"
+            )
+    return None
+
+
 def require_unique(names: Iterable[str]) -> None:
     doubled = [name for name, count in Counter(names).items() if count > 1]
     if doubled:

@@ -1,6 +1,5 @@
 """The cost curves of every lineup through a day, from which a schedule picks one per period."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,35 +12,16 @@ from flex_models.plant import cycling
 from flex_models.plant.curves import Axis, CostCurves, Operation, Switched
 from flex_models.plant.dispatch import upkeep_weight
 from flex_models.plant.ticks import NO_CURVE, Connection, TickCurve, require_few_ticks, tick_curve
-from flex_models.plant.units import Running, can_line_up, output_range_mw, with_running
+from flex_models.plant.units import Running, beyond_the_units, can_line_up, output_range_mw, with_running
 from flex_models.schedule.lineups import Lineups
 
 Schedule = tuple[Running, ...]  # per period
 
 
 @dataclass(frozen=True)
-class DayLineups(ABC):
-    """What a schedule must know of a day, with stores or without."""
-
+class LineupCurves:
     operations: tuple[Operation, ...]
     lineups: Lineups
-
-    @cached_property
-    @abstractmethod
-    def can_run(self) -> Bools:
-        """[period, lineup]: whether it meets the demand at any tick."""
-
-    def nearest_that_runs(self, period: int, running: Sequence[str]) -> Running:
-        """Those units, less any that is out. If they cannot meet the demand, the lineup with the fewest changes."""
-        available = self.lineups.in_order(unit.name for unit in self.operations[period].plant if unit.name in running)
-        if self.can_run[period, number := self.lineups.number(available)]:
-            return available
-        changes = np.abs(self.lineups.counts - self.lineups.counts[number]).sum(axis=1)
-        return self.lineups.running(int(np.where(self.can_run[period], changes, np.inf).argmin()), available)
-
-
-@dataclass(frozen=True)
-class LineupCurves(DayLineups):
     axis: Axis
     rows: Sequence[Sequence[TickCurve]]  # [lineup][period]
     imbalance_prices: Floats  # [period]
@@ -81,7 +61,31 @@ class LineupCurves(DayLineups):
 
     @cached_property
     def can_run(self) -> Bools:
+        """[period, lineup]: whether it meets the demand at any tick."""
         return np.array([[len(row.gas_mw) > 0 for row in rows] for rows in self.rows]).T
+
+    def nearest_that_runs(self, period: int, running: Sequence[str]) -> Running:
+        """Those units, less any that is out. If they cannot meet the demand, the lineup with the fewest changes."""
+        if (pinned := self.operations[period].pinned) is not None:
+            return pinned
+        available = self.lineups.in_order(unit.name for unit in self.operations[period].plant if unit.name in running)
+        if self.can_run[period, number := self.lineups.number(available)]:
+            return available
+        changes = np.abs(self.lineups.counts - self.lineups.counts[number]).sum(axis=1)
+        return self.lineups.running(int(np.where(self.can_run[period], changes, np.inf).argmin()), available)
+
+    def serving(self, period: int, planned: Running, requested_mw: Floats) -> list[Running]:
+        """Per net export, the units that a request to go there leaves running."""
+        eur_per_h = self.eur_per_h[period] + self._request_starts_eur_per_h(self.lineups.number(planned))[:, None]
+        if not len(reached := np.flatnonzero(np.isfinite(eur_per_h).any(axis=0))):
+            return [planned] * len(requested_mw)
+        columns = reached[np.abs(self.mw[reached] - requested_mw[:, None]).argmin(axis=1)]
+        return [self.lineups.running(lineup, planned) for lineup in eur_per_h[:, columns].argmin(axis=0)]
+
+    def _request_starts_eur_per_h(self, planned: int) -> Floats:
+        """Per lineup. Of equal costs, the planned lineup's comes first."""
+        reluctance = 1e-6 * (np.arange(len(self.lineups)) != planned)
+        return self.lineups.request_start_costs_eur(planned) / self.hours_per_request + reluctance
 
     def of_lineup(self, lineup: int) -> CostCurves:
         """With one lineup all day, and no switching on request."""
@@ -95,16 +99,11 @@ class LineupCurves(DayLineups):
         curves = CostCurves.of(self.operations, schedule, self.axis, rows, self.imbalance_prices)
         if not self.lineups.switch_on_request:
             return curves
-        start_eur_per_h = np.array([self.lineups.request_start_costs_eur(n) for n in numbers]) / self.hours_per_request
-        # Of equal costs, the planned lineup's comes first.
-        reluctance = 1e-6 * (np.arange(len(self.lineups)) != np.array(numbers)[:, None])
+        start_eur_per_h = np.array([self._request_starts_eur_per_h(n) for n in numbers])
         serving = np.array(
-            [
-                (eur + added[:, None]).argmin(axis=0)
-                for eur, added in zip(self.eur_per_h, start_eur_per_h + reluctance, strict=True)
-            ]
+            [(eur + added[:, None]).argmin(axis=0) for eur, added in zip(self.eur_per_h, start_eur_per_h, strict=True)]
         )
-        starts = np.take_along_axis(start_eur_per_h, serving, axis=1)
+        starts = np.take_along_axis(start_eur_per_h, serving, axis=1).round(5)
         serving = np.where(np.isfinite(starts), serving, np.array(numbers)[:, None])
         starts = np.where(np.isfinite(starts), starts, 0.0)
         return replace(
@@ -170,7 +169,6 @@ def lineup_curves(
             continue
         choices = () if exact_ticks else cycling.further_choices(given.plant, operation.cycling)
         tries = [operation, *(with_cycling(given, names) for names in choices)]
-        tries += [replace(each, pinned=None) for each in tries if each.pinned is not None]
         if (found := next(filter(meets_demand, tries), None)) is None:
             unlimited = meets_demand(replace(tries[-1], max_import_mw=np.inf, max_export_mw=np.inf))
             raise FlexbidError(f"{operations[order.index(place)].label}: {why_not(given, unlimited, exact_ticks)}")
@@ -196,7 +194,8 @@ def lineup_curves(
 
 
 def _row(operation: Operation, running: Running, connection: Connection) -> TickCurve:
-    if not can_line_up(operation.plant, running) or operation.pinned not in (None, running):
+    running = running if operation.pinned is None else operation.pinned
+    if not can_line_up(operation.plant, running):
         return NO_CURVE
     plant = with_running(operation.plant, running)
     return tick_curve(plant, operation.demand, connection, upkeep_weight(plant, operation.gas_eur_per_mwh))
@@ -209,16 +208,16 @@ def with_cycling(operation: Operation, names: tuple[str, ...]) -> Operation:
 def why_not(operation: Operation, runs_unlimited: bool, exact_ticks: bool = False) -> str:
     demand = operation.demand
     if runs_unlimited:
-        return f"the plant cannot meet {demand.electricity:g} MW of electricity demand within the grid limits"
+        missing_mw = demand.electricity - operation.max_import_mw - output_range_mw(operation.plant, "electricity")[1]
+        at_least = f": at least {missing_mw:.3g} MW are missing" * (missing_mw > 0)
+        return f"the plant cannot meet {demand.electricity:g} MW of electricity demand within the grid limits{at_least}"
     if forced := [unit.name for unit in operation.plant if unit.must_run]:
         return (
             f"no mix of units gives {demand.heat:g} MW of heat and {demand.cooling:g} MW of cooling while "
             f"{' and '.join(forced)} must run; check the outages"
         )
-    for product in ("heat", "cooling"):
-        asked_mw, most_mw = getattr(demand, product), output_range_mw(operation.plant, product)[1]
-        if asked_mw > most_mw:
-            return f"the {product} demand is {asked_mw:g} MW, but the plant can give at most {most_mw:g} MW"
+    if missing := beyond_the_units(operation.plant, demand):
+        return missing
     return (
         f"no mix of units gives {demand.heat:g} MW of heat and {demand.cooling:g} MW of cooling together"
         f"{' with a net export of whole ticks' * exact_ticks}; check the minimum loads"

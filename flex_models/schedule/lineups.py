@@ -11,8 +11,6 @@ import numpy as np
 from flex_models.arrays import Floats, Ints
 from flex_models.plant.units import Plant, Running, Switching, Unit
 
-MAX_LINEUPS = 256  # each has cost curves of its own
-
 
 class Availability(NamedTuple):
     periods: tuple[bool, ...] = ()  # of the day

@@ -7,8 +7,7 @@ With W(t, s) the cost of step t in state s, the cost from that step on is
 Costs are in EUR, as arrays [period, lineup], infinite where a lineup will not do.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.plant.units import Plant
-from flex_models.schedule.curves import DayLineups, Schedule
+from flex_models.schedule.curves import LineupCurves, Schedule
 from flex_models.schedule.lineups import Group
 from flex_models.schedule.state import DayStart, UnitState, running_in, start_costs_eur, state_after
 from flex_models.schedule.state_space import StateSpace
@@ -29,17 +28,16 @@ STRANDED_EUR = 1e5  # for ending the day locked into something that tomorrow may
 class Scheduler:
     def __init__(
         self,
-        curves: DayLineups,
+        curves: LineupCurves,
         plant: Plant,
         start: DayStart,
         period_minutes: int,
         blocks: Sequence[Sequence[int]],
-        most_states: float = math.inf,
     ) -> None:
         """`blocks` are the periods of each aFRR block: no step of a whole day spans two of them."""
         self._curves, self._lineups, self._plant = curves, curves.lineups, plant
         self.period_minutes, self.start = period_minutes, start.of(plant)
-        self.step_minutes = step_minutes(self._lineups, period_minutes, with_outages=True, wanted_states=most_states)
+        self.step_minutes = step_minutes(self._lineups, period_minutes) or period_minutes
         self.under_way = tuple(curves.nearest_that_runs(t, running) for t, running in enumerate(start.under_way))
 
         size, open_periods = self.step_minutes // period_minutes, range(len(self.under_way), len(curves.operations))
@@ -52,26 +50,22 @@ class Scheduler:
         self.opening = {
             name: self._until_outage(group, reached[name]) for group in self._lineups.groups for name in group.names
         }
-        self.runs_cut_short = [name for name, state in self.opening.items() if state != reached[name]]
 
     def best(self, eur: Floats, end_values: Floats | None = None) -> Schedule | None:
         """The cheapest schedule; None if every one has an infinite cost. With no `end_values`, tomorrow is ignored."""
         if not self._lineups.groups:
-            return ((),) * len(eur) if np.isfinite(eur).all() else None
+            return tuple(each.pinned or () for each in self._curves.operations) if np.isfinite(eur).all() else None
         from_step: list[Floats] = []  # U, last step first
         values = np.zeros(self.space.size) if end_values is None else end_values
         for step in reversed(self.steps):
             from_step.append(values + self._step_eur(eur, step))
             values = self.space.before_moving(from_step[-1])
-        return self.walk(lambda number, _: from_step[-1 - number])
+        return self._walk(from_step[::-1])
 
-    def walk(self, values_of: Callable[[int, int], Floats]) -> Schedule | None:
-        """Forwards, by the cheapest move each time. `values_of` gives U, from a step's number and the state before."""
-        if not self._lineups.groups:
-            return ((),) * len(self._curves.operations)
-        timers, schedule, state = self._opening_timers(), list(self.under_way), 0
-        for step_number, step in enumerate(self.steps):
-            values = values_of(step_number, state)
+    def _walk(self, from_step: Sequence[Floats]) -> Schedule | None:
+        """Forwards, by the cheapest move each time."""
+        timers, schedule = self._opening_timers(), list(self.under_way)
+        for step, values in zip(self.steps, from_step, strict=True):
             states, move_eur = zip(
                 *(g.moves(now) for g, now in zip(self.space.groups, timers, strict=True)), strict=True
             )
@@ -80,7 +74,6 @@ class Scheduler:
                 return None
             running: list[str] = []
             counts = np.unravel_index(totals.argmin(), totals.shape)
-            state = int(np.ravel_multi_index([s[n] for s, n in zip(states, counts, strict=True)], self.space.shape))
             for number, count in enumerate(counts):
                 move = self.space.groups[number].rules.move(timers[number], int(count))
                 assert move
@@ -157,11 +150,6 @@ class Scheduler:
         """Per period, what its starts cost."""
         before = [running_in(self.start), *schedule]
         return [sum(start_costs_eur(self._plant, *pair)) for pair in zip(before, schedule, strict=False)]
-
-    def cost_eur(self, eur: Floats, schedule: Schedule) -> float:
-        """The schedule's cost, starts included."""
-        lineups = [self._lineups.number(running) for running in schedule]
-        return float(eur[np.arange(len(eur)), lineups].sum() + sum(self.start_costs_eur(schedule)))
 
     def _step_eur(self, eur: Floats, step: range) -> Floats:
         return eur[step.start : step.stop].sum(axis=0)[self.space.lineup]

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numba import njit
 
-from flex_models.arrays import Bools, Floats, Ints
+from flex_models.arrays import Floats, Ints
 from flex_models.schedule.timers import GroupRules, Timer
 
 
@@ -56,12 +56,6 @@ class StateSpace:
         for group in self.groups:
             number = np.add.outer(number * (group.rules.size + 1), group.running_count).ravel()
         return number
-
-    @cached_property
-    def is_locked(self) -> Bools:
-        """Per state, whether a minimum time holds any unit beyond this step."""
-        locked = [np.array([any(t.locked_steps for t in state) for state in group.states]) for group in self.groups]
-        return self.summed(locked) > 0
 
     def summed(self, by_group: Sequence[Floats]) -> Floats:
         """Per state, the sum of a value for each of its groups' states."""

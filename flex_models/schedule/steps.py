@@ -5,43 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flex_models.errors import FlexbidError
-from flex_models.schedule.lineups import MAX_LINEUPS, Lineups
+from flex_models.schedule.lineups import Lineups
 from flex_models.schedule.state import minimum_minutes
 from flex_models.schedule.timers import GroupRules
 
 MAX_STATES_PER_DAY = 1_000_000  # states times steps
 _MAX_STATES_PER_GROUP = 20_000  # their moves are tabulated one by one
-_STEP_MINUTES = (15, 30, 60, 120, 240)
-_OUTAGE_ALLOWANCE = 4  # outages tell identical units apart, and should not stop a day's bids
+_STEP_MINUTES = (15, 30, 60)
+MAX_LINEUPS = 32  # each has cost curves of its own
+MAX_LINEUPS_ON_REQUEST = 256  # the planner cannot let a request switch units
 
 
-def step_minutes(
-    lineups: Lineups, period_minutes: int, with_outages: bool = False, wanted_states: float = math.inf
-) -> int:
-    """The shortest step that keeps the states within the limit. Raises if even the longest does not.
-
-    To get down to `wanted_states`, the step grows only as long as that leaves the units in fewer states.
-    """
-    most_lineups = MAX_LINEUPS * (_OUTAGE_ALLOWANCE if with_outages else 1)
-    if lineups.count > most_lineups:
-        raise FlexbidError(
-            f"the scheduled units can run in {lineups.count:,} different sets, and the limit is {most_lineups:,}. "
-            "Give units that are alike the same figures, or leave the least important ones with no start cost "
-            "and no minimum times"
-        )
+def step_minutes(lineups: Lineups, period_minutes: int) -> int | None:
+    """The shortest step that keeps the states within the limit. None if there are too many lineups or states."""
+    if lineups.count > (MAX_LINEUPS_ON_REQUEST if lineups.switch_on_request else MAX_LINEUPS):
+        return None
     for minutes in (minutes for minutes in _STEP_MINUTES if minutes >= period_minutes):
         counts = [rules.state_count for rules in group_rules(lineups, [minutes])]
         most_states = MAX_STATES_PER_DAY * minutes // (24 * 60)
-        if minutes == _STEP_MINUTES[-1] and with_outages:
-            most_states *= _OUTAGE_ALLOWANCE
-        is_wanted = math.prod(counts) <= max(wanted_states, lineups.count) or minutes == _STEP_MINUTES[-1]
-        if is_wanted and math.prod(counts) <= most_states and max(counts, default=0) <= _MAX_STATES_PER_GROUP:
+        if math.prod(counts) <= most_states and max(counts, default=0) <= _MAX_STATES_PER_GROUP:
             return minutes
-    raise FlexbidError(
-        f"the minimum times of the scheduled units give {math.prod(counts):,} states even if they switch only every "
-        f"{minutes // 60} h, and the limit is {most_states:,}. Shorten the longest min_run_h or min_off_h"
-    )
+    return None
 
 
 def split(periods: Sequence[int], size: int) -> list[range]:

@@ -1,174 +1,164 @@
-"""The band of levels from which a period can be got through, whatever is requested in it.
+"""The bands of levels from which the rest of a day holds, whatever is requested.
 
-Levels are never rounded, so the band is exact in what matters: from every level in it there is a position at which no
-request, in full or in part, leads out of the next period's band. To find it, the whole range is halved for each store.
-Each of those parts needs one position that serves all its levels. Where none does, the band gives way by as much as
-the best one overshoots, and is tried again.
+They rest on the exact options, not on the planner's model. Per period and for each way of steering every carrier's
+stores up or down, one position is chosen that leaves room for the awards. The worst flows of those, over all requests,
+are what the site can count on:
+
+    low before  = (low after  - least rate when steering up   * hours) / kept share
+    high before = (high after - most rate  when steering down * hours) / kept share
+
+Trades are decided before the last requests are seen, so a band must also be as wide as the doubt that those leave.
 """
 
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
-from numba import njit
 
-from flex_models.arrays import Floats, Ints
-from flex_models.storage.period import Options, Reserves
-from flex_models.storage.stores import BATTERY, Band, Pools
+from flex_models.arrays import Bools, Floats
+from flex_models.plant.units import ELECTRICITY, PRODUCTS
+from flex_models.storage.policy import Options
+from flex_models.storage.stores import TOLERANCE_MWH, Band, Stores
 
-_MOST_TRIES = 60
-_EXACT_MWH = 1e-10
-_UNDER, _OVER = 0, 1
+_ENOUGH_SHARE = 0.15  # of a carrier's power: steering beyond this counts for less than steering the others
 
 
-@njit(cache=True)
-def bands_before(
-    options: Options, lineups: Ints, pools: Pools, hours: float, reserves: Reserves, request_step: int, after: Band
-) -> Band:
-    """Per reserve, the band before the period, from the one after it. It may be empty. Any of `lineups` may run."""
-    before = Band(np.full(after.low_mwh.shape, np.inf), np.full(after.low_mwh.shape, -np.inf))
-    kept, order = (1 - pools.loss_per_h) ** hours, lineups.copy()
-    for n in range(len(reserves.up_mw)):
-        band, target = _by_the_rules(pools, reserves, n), Band(after.low_mwh[n], after.high_mwh[n])
-        for _ in range(_MOST_TRIES):
-            if (band.low_mwh > band.high_mwh).any() or (target.low_mwh > target.high_mwh).any():
-                break
-            overshoot_mwh = _worst_part(options, order, pools, hours, reserves, n, request_step, band, target)
-            if overshoot_mwh.sum() <= _EXACT_MWH:
-                before.low_mwh[n], before.high_mwh[n] = band
-                break
-            # At most a third at once: a wide part overshoots a narrow target on both sides.
-            most_mwh = (band.high_mwh - band.low_mwh) / 3 + 1e-3
-            if overshoot_mwh.sum() == np.inf:
-                break
-            band.low_mwh[:] += np.minimum(overshoot_mwh[_UNDER] / kept, most_mwh)
-            band.high_mwh[:] -= np.minimum(overshoot_mwh[_OVER] / kept, most_mwh)
-    return before
+class Steerage(NamedTuple):
+    """What the site can count on while it holds its awards. Arrays are [store] of a period, or [product, store]."""
+
+    up_rate: Floats  # MWh per hour: the least, when it steers up
+    down_rate: Floats  # the most, when it steers down
+    lowest_rate: Floats  # of anything that it may do
+    highest_rate: Floats
+    doubt_rate: Floats  # between one full request and the other
+    low_mwh: Floats  # that the rules ask for at the start
+    high_mwh: Floats
 
 
-@njit(cache=True)
-def forced_drift_mwh(options: Options, pools: Pools, hours: float, reserves: Reserves, request_step: int) -> Floats:
-    """[lineup, reserve]: how far it may push the stores past their limits. Infinite if it cannot hold the reserve."""
-    drift_mwh = np.empty((len(options.first), len(reserves.up_mw)))
-    for lineup, n in np.ndindex(drift_mwh.shape):
-        band, only = _by_the_rules(pools, reserves, n), np.array([lineup])
-        if band.low_mwh[BATTERY] > band.high_mwh[BATTERY]:
-            drift_mwh[lineup, n] = np.inf
-        else:
-            drift_mwh[lineup, n] = _worst_part(options, only, pools, hours, reserves, n, request_step, band, band).sum()
-    return drift_mwh
-
-
-@njit(cache=True)
-def _by_the_rules(pools: Pools, reserves: Reserves, n: int) -> Band:
-    band = Band(pools.least_mwh.copy(), pools.most_mwh.copy())
-    band.low_mwh[BATTERY], band.high_mwh[BATTERY] = reserves.battery_low_mwh[n], reserves.battery_high_mwh[n]
-    return band
-
-
-@njit(cache=True)
-def _worst_part(
+def steerage_of(
     options: Options,
-    order: Ints,
-    pools: Pools,
-    hours: float,
-    reserves: Reserves,
-    n: int,
+    planned_mw: Floats,
+    held_mw: Floats,
+    grid_mw: tuple[float, float],
+    stores: Stores,
+    ticks_per_mw: int,
     request_step: int,
-    band: Band,
-    target: Band,
+    battery_hours: float,
+) -> Steerage | None:
+    """`planned_mw` are the planner's flows, [outcome, store]. None if no position leaves room for what is held."""
+    planned_totals_mw, is_battery = stores.by_carrier(planned_mw), stores.is_battery
+    most_mw, least_mw = stores.by_carrier(stores.charge_mw), -stores.by_carrier(stores.discharge_mw)
+    within_power = (options.tanks_mw <= most_mw + 1e-6) & (options.tanks_mw >= least_mw - 1e-6)
+    runs = np.isfinite(options.eur_per_h) & within_power.all(axis=-1)
+    # The batteries take the part of each request that the planner gave them, and the units the rest.
+    by_batteries_mw = planned_totals_mw[:, ELECTRICITY] - planned_totals_mw[0, ELECTRICITY]
+    moves = np.trunc((np.array([0, held_mw[0], -held_mw[1]]) + by_batteries_mw) * ticks_per_mw * (1 + 1e-7)).astype(int)
+    ticks = np.flatnonzero(_leaves_room(runs.any(axis=1), moves, request_step or ticks_per_mw))
+    units_mw = options.export_mw[ticks]
+    battery_mw = (
+        np.maximum(least_mw[ELECTRICITY] - by_batteries_mw.min(), units_mw + held_mw[0] - grid_mw[1]),
+        np.minimum(most_mw[ELECTRICITY] - by_batteries_mw.max(), units_mw - held_mw[1] + grid_mw[0]),
+    )
+    at_rest = runs[ticks] & (battery_mw[0] <= battery_mw[1] + 1e-6)
+    if not at_rest.any():
+        return None
+    carriers = sorted(set(stores.carrier.tolist()))
+    sure_mw = {1: np.full(len(PRODUCTS), np.inf), -1: np.full(len(PRODUCTS), -np.inf)}
+    for directions in product((1, -1), repeat=len(carriers)):
+        signs = np.zeros(len(PRODUCTS))
+        signs[carriers] = directions
+        flows_mw = options.tanks_mw[ticks + moves[:, None]]  # [outcome, tick, way, carrier]
+        worst_mw = by_batteries_mw.min() + battery_mw[1] if signs[0] > 0 else by_batteries_mw.max() + battery_mw[0]
+        flows_mw[..., ELECTRICITY] = np.where(at_rest, worst_mw, 0)
+        flows_mw[1:, ..., ELECTRICITY] = signs[0] * 1e6  # the position at rest has decided that
+        beyond_plan = (signs * flows_mw - (signs * planned_totals_mw).min(axis=0)) / np.maximum(
+            most_mw - least_mw, 1e-9
+        )
+        beyond_plan = beyond_plan[..., carriers].clip(max=1)
+        score = (1e3 * beyond_plan.clip(max=0) + beyond_plan.clip(max=_ENOUGH_SHARE) + 0.1 * beyond_plan).sum(axis=-1)
+        score = np.where([at_rest, runs[ticks + moves[1]], runs[ticks + moves[2]]], score, -np.inf)
+        best = score.max(axis=-1).sum(axis=0).argmax()
+        chosen_mw = flows_mw[np.arange(3), best, score[:, best].argmax(axis=-1)]
+        sure_mw[1] = np.where(signs > 0, np.minimum(sure_mw[1], chosen_mw.min(axis=0)), sure_mw[1])
+        sure_mw[-1] = np.where(signs < 0, np.maximum(sure_mw[-1], chosen_mw.max(axis=0)), sure_mw[-1])
+    drain_mw, fill_mw = planned_mw[0] - planned_mw.min(axis=0), planned_mw.max(axis=0) - planned_mw[0]
+    up_mw = _shared_out(stores, planned_mw.min(axis=0), sure_mw[1], 0, drain_mw + fill_mw)
+    down_mw = _shared_out(stores, planned_mw.max(axis=0), sure_mw[-1], drain_mw + fill_mw, 0)
+    # Of a carrier's flow, each of its stores may take all that the others give as well.
+    extremes_mw = (options.tanks_mw[runs].min(axis=0) - most_mw, options.tanks_mw[runs].max(axis=0) - least_mw)
+    lowest_mw = np.where(is_battery, -np.inf, extremes_mw[0][stores.carrier] + stores.charge_mw)
+    highest_mw = np.where(is_battery, np.inf, extremes_mw[1][stores.carrier] - stores.discharge_mw)
+    return Steerage(
+        up_rate=stores.rates(up_mw),
+        down_rate=stores.rates(down_mw),
+        lowest_rate=stores.rates(np.maximum(lowest_mw, -stores.discharge_mw)),
+        highest_rate=stores.rates(np.minimum(highest_mw, stores.charge_mw)),
+        doubt_rate=(drain_mw + fill_mw) / stores.discharge_efficiency,
+        low_mwh=stores.least_mwh + is_battery * drain_mw * battery_hours / stores.discharge_efficiency,
+        high_mwh=stores.most_mwh - is_battery * fill_mw * battery_hours * stores.charge_efficiency,
+    )
+
+
+def _leaves_room(runs: Bools, moves: Floats, step: int) -> Bools:
+    """Per tick: whether the units can stand there, and follow each move in full and in steps."""
+    least, most = int(moves.min()), int(moves.max())
+    padded = np.pad(runs, (-least, most))
+    reached = {*moves.tolist(), *range(0, most, step), *range(0, least, -step)}
+    return np.logical_and.reduce([padded[move - least :][: len(runs)] for move in reached])
+
+
+def _shared_out(
+    stores: Stores, planned_mw: Floats, totals_mw: Floats, below_mw: Floats | float, above_mw: Floats | float
 ) -> Floats:
-    """[under or over, kind]: the most MWh by which a part misses the target. A lineup that fits leads `order`."""
-    worst_mwh, middle_mwh = np.zeros((2, 3)), (band.low_mwh + band.high_mwh) / 2
-    for corner in range(8):
-        upper = np.array([corner & 1, corner & 2, corner & 4]) > 0
-        if (upper & (pools.most_mwh == 0)).any():
-            continue
-        part = Band(np.where(upper, middle_mwh, band.low_mwh), np.where(upper, band.high_mwh, middle_mwh))
-        least_mwh = np.full((2, 3), np.inf)
-        for place in range(len(order)):
-            overshoot_mwh = _overshoot(options, order[place], pools, hours, reserves, n, request_step, part, target)
-            if overshoot_mwh.sum() < least_mwh.sum():
-                least_mwh = overshoot_mwh
-            if least_mwh.sum() <= _EXACT_MWH:
-                order[0], order[place] = order[place], order[0]
-                break
-        worst_mwh = np.maximum(worst_mwh, least_mwh)
-        if worst_mwh.sum() == np.inf:
-            break
-    return worst_mwh
+    """Each store's part of its carrier's flow: its planned one, and of the rest by the power that it has left."""
+    rest_mw = totals_mw[stores.carrier] - stores.by_carrier(planned_mw)[stores.carrier]
+    left_mw = np.where(
+        rest_mw > 0, stores.charge_mw - above_mw - planned_mw, stores.discharge_mw - below_mw + planned_mw
+    )
+    left_mw = np.maximum(left_mw, 0)
+    return planned_mw + left_mw * (rest_mw / np.maximum(stores.by_carrier(left_mw)[stores.carrier], 1e-9)).clip(-1, 1)
 
 
-@njit(cache=True)
-def _overshoot(
-    options: Options,
-    lineup: int,
-    pools: Pools,
-    hours: float,
-    reserves: Reserves,
-    n: int,
-    request_step: int,
-    part: Band,
-    target: Band,
-) -> Floats:
-    """[under or over, kind]: by how much the best position misses the target, from the levels of `part`."""
-    first, end, ticks_per_mw = options.first[lineup], options.end[lineup], options.ticks_per_mw
-    up_ticks, down_ticks = round(reserves.up_mw[n] * ticks_per_mw), round(reserves.down_mw[n] * ticks_per_mw)
-    width = end - first + options.charge_ticks + options.discharge_ticks
-    if end <= first or up_ticks + down_ticks >= width:
-        return np.full((2, 3), np.inf)
-    # The least and the most change of level that keeps all of `part` within the target.
-    kept = (1 - pools.loss_per_h) ** hours
-    least_mwh = target.low_mwh - part.low_mwh * kept
-    most_mwh = target.high_mwh - part.high_mwh * kept
+class Bands(NamedTuple):
+    """Arrays are [product, store]; `edges` has one more row, for the day's end."""
 
-    # Per position, at rest (0) and under a request (1): the sum of the overshoots, and each of them.
-    total_mwh, each_mwh = np.full((2, width), np.inf), np.zeros((2, width, 2, 3))
-    for x in range(first, end):
-        tanks_mwh, heat_mwh, cold_mwh = np.inf, 0.0, 0.0
-        for row in range(options.eur_per_h.shape[1]):
-            if options.eur_per_h[lineup, row, x] < np.inf:
-                heat, cold = options.heat_rate[lineup, row, x] * hours, options.cold_rate[lineup, row, x] * hours
-                missed = _missed(heat, least_mwh[0], most_mwh[0]) + _missed(cold, least_mwh[1], most_mwh[1])
-                if missed < tanks_mwh:
-                    tanks_mwh, heat_mwh, cold_mwh = missed, heat, cold
-        if tanks_mwh == np.inf:
-            continue
-        for charge in range(options.least_charge[lineup, x], options.most_charge[lineup, x] + 1):
-            y, rate = x - first - charge + options.charge_ticks, battery_rate(pools, charge / ticks_per_mw)
-            for requested in range(2):
-                under, over = least_mwh[BATTERY] - rate * hours, rate * hours - most_mwh[BATTERY]
-                if requested:
-                    lasting_low_mwh = part.low_mwh[BATTERY] + rate * reserves.discharge_hours[n]
-                    lasting_high_mwh = part.high_mwh[BATTERY] + rate * reserves.charge_hours[n]
-                    under = max(under, pools.least_mwh[BATTERY] - lasting_low_mwh)
-                    over = max(over, lasting_high_mwh - pools.most_mwh[BATTERY])
-                missed = tanks_mwh + max(under, 0.0) + max(over, 0.0)
-                if missed < total_mwh[requested, y]:
-                    total_mwh[requested, y], each = missed, each_mwh[requested, y]
-                    each[_UNDER, 0], each[_OVER, 0] = least_mwh[0] - heat_mwh, heat_mwh - most_mwh[0]
-                    each[_UNDER, 1], each[_OVER, 1] = least_mwh[1] - cold_mwh, cold_mwh - most_mwh[1]
-                    each[_UNDER, BATTERY], each[_OVER, BATTERY] = under, over
-
-    best_mwh, best = np.inf, -1
-    for y in range(down_ticks, width - up_ticks):
-        worst_mwh = total_mwh[0, y]
-        for reached in range(y - down_ticks, y + up_ticks + 1, request_step):
-            worst_mwh = max(worst_mwh, total_mwh[1, reached])
-        if worst_mwh < best_mwh:
-            best_mwh, best = worst_mwh, y
-            if best_mwh == 0:
-                return np.zeros((2, 3))
-    if best < 0:
-        return np.full((2, 3), np.inf)
-    overshoot_mwh = np.maximum(each_mwh[0, best], 0.0)
-    for reached in range(best - down_ticks, best + up_ticks + 1, request_step):
-        overshoot_mwh = np.maximum(overshoot_mwh, each_mwh[1, reached])
-    return overshoot_mwh
+    edges: Band
+    most_doubt_mwh: Floats
+    most_doubt_with_last_mwh: Floats
+    fails_at: int | None  # the last product whose band is too narrow, or 0 if the opening levels lie outside
 
 
-@njit(cache=True)
-def _missed(change_mwh: float, least_mwh: float, most_mwh: float) -> float:
-    return max(least_mwh - change_mwh, 0.0) + max(change_mwh - most_mwh, 0.0)
+def bands_of(steerage: Steerage, stores: Stores, hours: float, unseen: int, opening: Band, end: Band) -> Bands:
+    """`unseen` products go by between a trade and its delivery."""
+    count, kept = len(steerage.up_rate), stores.kept_share(hours)
+    low_mwh, high_mwh = np.empty((2, count + 1, len(kept)))
+    low_mwh[-1], high_mwh[-1] = end
+    for n in reversed(range(count)):
+        low_mwh[n] = np.maximum((low_mwh[n + 1] - steerage.up_rate[n] * hours) / kept, steerage.low_mwh[n])
+        high_mwh[n] = np.minimum((high_mwh[n + 1] - steerage.down_rate[n] * hours) / kept, steerage.high_mwh[n])
+    # Across midnight, each day counts on the other's requests to leave no more doubt than the band between them holds.
+    before, after = (np.tile(band.width_mwh / (unseen + 1), (unseen, 1)) for band in (opening, end))
+    doubt_mwh = np.vstack([before, steerage.doubt_rate * hours, after])
+    needed_mwh = sum(doubt_mwh[n : n + count + unseen] for n in range(unseen + 1))
+    spare_mwh = np.vstack([(high_mwh - low_mwh)[1:], np.tile(end.width_mwh, (unseen, 1))]) - needed_mwh
+    own_mwh, last_mwh = doubt_mwh[unseen : unseen + count], doubt_mwh[unseen - 1 : unseen - 1 + count]
+    with_last_mwh = own_mwh + last_mwh + spare_mwh[1 : 1 + count] if unseen > 1 else own_mwh + stores.most_mwh * 2
+    narrow = np.flatnonzero((spare_mwh[:count] < -TOLERANCE_MWH).any(axis=1))
+    edges = Band(low_mwh, high_mwh)
+    fails_at = int(narrow[-1]) if len(narrow) else None if edges.at(0).holds(opening) else 0
+    return Bands(edges, own_mwh + spare_mwh[unseen:].clip(0), with_last_mwh, fails_at)
 
 
-@njit(cache=True)
-def battery_rate(pools: Pools, flow_mw: float) -> float:
-    return flow_mw * pools.charge_efficiency[BATTERY] if flow_mw > 0 else flow_mw / pools.discharge_efficiency[BATTERY]
+def reached_at_the_end(steerage: Steerage, stores: Stores, hours: float, opening: Band, edges: Band) -> Band:
+    """The part of the last band that the levels can get to."""
+    (low_mwh, high_mwh), kept = opening, stores.kept_share(hours)
+    for n, rates in enumerate(zip(steerage.lowest_rate, steerage.highest_rate, strict=True), start=1):
+        low_mwh, high_mwh = (
+            (mwh * kept + rate * hours).clip(*edges.at(n)) for mwh, rate in zip((low_mwh, high_mwh), rates, strict=True)
+        )
+    return Band(low_mwh, high_mwh)
+
+
+def stacked(by_period: Sequence[Steerage], products_per_period: int) -> Steerage:
+    return Steerage(*(np.repeat(part, products_per_period, axis=0) for part in zip(*by_period, strict=True)))

@@ -1,11 +1,11 @@
-"""The stores' levels that a day's bids take as given, per kind of store."""
+"""The stores' levels that a day's bids take as given, one place for each store."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from flex_models.arrays import Floats
 from flex_models.schedule.state import DayStart
-from flex_models.storage.state import Levels, pooled_band, pooled_level_mwh, within_limits
+from flex_models.storage.state import Levels, band_of, levels_of, within_limits
 from flex_models.storage.stores import Band, Store
 
 
@@ -23,8 +23,8 @@ class DayLevels(NamedTuple):
         is_promised = all(store.name in start.promised_levels for store in stores)
         return cls(
             at_midnight=at_midnight,
-            midnight_mwh=pooled_level_mwh(stores, at_midnight),
-            opening_mwh=pooled_level_mwh(stores, opening),
-            opening_band=pooled_band(stores, opening),
-            promised_band=pooled_band(stores, within_limits(stores, start.promised_levels)) if is_promised else None,
+            midnight_mwh=levels_of(stores, at_midnight),
+            opening_mwh=levels_of(stores, opening),
+            opening_band=band_of(stores, opening),
+            promised_band=band_of(stores, within_limits(stores, start.promised_levels)) if is_promised else None,
         )

@@ -1,10 +1,12 @@
-"""How full each store is, by name as documents have it, and per kind as the bids work on it."""
+"""How full each store is: by name as documents have it, and as arrays in the site file's order."""
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from flex_models.arrays import Floats
 from flex_models.schema import Model
-from flex_models.storage.stores import TOLERANCE_MWH, Band, Pools, Store, flows_by_name, levels_by_name, pooled
+from flex_models.storage.stores import TOLERANCE_MWH, Band, Store
 
 
 class StoreState(Model):
@@ -31,38 +33,39 @@ class StoreStep(StoreState):
 Levels = dict[str, StoreState]  # by the stores' names
 
 
-def store_states(stores: Sequence[Store], pools: Pools, level_mwh: Floats, band: Band) -> Levels:
-    level, low, high = (levels_by_name(stores, pools, mwh) for mwh in (level_mwh, *band))
+def by_name(stores: Sequence[Store], values: Floats) -> dict[str, float]:
+    return {store.name: round(float(value), 9) + 0.0 for store, value in zip(stores, values, strict=True)}
+
+
+def store_states(stores: Sequence[Store], level_mwh: Floats, band: Band) -> Levels:
+    level, low, high = (by_name(stores, mwh) for mwh in (level_mwh, *band))
     return {name: StoreState(level_mwh=level[name], low_mwh=low[name], high_mwh=high[name]) for name in level}
 
 
-def store_steps(
-    stores: Sequence[Store], pools: Pools, flows_mw: Floats, level_mwh: Floats, band: Band
-) -> dict[str, StoreStep]:
-    flows, states = flows_by_name(stores, pools, flows_mw), store_states(stores, pools, level_mwh, band)
+def store_steps(stores: Sequence[Store], flows_mw: Floats, level_mwh: Floats, band: Band) -> dict[str, StoreStep]:
+    flows, states = by_name(stores, flows_mw), store_states(stores, level_mwh, band)
     return {name: StoreStep(flow_mw=flows[name], **dict(state)) for name, state in states.items()}
 
 
-def pooled_level_mwh(stores: Sequence[Store], states: Mapping[str, StoreState]) -> Floats:
-    return pooled(stores, {name: state.level_mwh for name, state in states.items()})
+def levels_of(stores: Sequence[Store], states: Mapping[str, StoreState]) -> Floats:
+    return np.array([states[store.name].level_mwh for store in stores], dtype=float)
 
 
-def pooled_flows_mw(stores: Sequence[Store], steps: Mapping[str, StoreStep]) -> Floats:
-    return pooled(stores, {name: step.flow_mw for name, step in steps.items()})
+def flows_of(stores: Sequence[Store], steps: Mapping[str, StoreStep]) -> Floats:
+    """A store that is not named stands idle."""
+    return np.array([steps[store.name].flow_mw if store.name in steps else 0.0 for store in stores], dtype=float)
 
 
-def pooled_band(stores: Sequence[Store], states: Mapping[str, StoreState]) -> Band:
-    return Band(
-        pooled(stores, {name: state.low_mwh for name, state in states.items()}),
-        pooled(stores, {name: state.high_mwh for name, state in states.items()}),
-    )
+def band_of(stores: Sequence[Store], states: Mapping[str, StoreState]) -> Band:
+    edges_mwh = [(states[store.name].low_mwh, states[store.name].high_mwh) for store in stores]
+    return Band(*np.array(edges_mwh, dtype=float).reshape(-1, 2).T.copy())
 
 
 def within_limits(stores: Sequence[Store], given: Mapping[str, StoreState]) -> Levels:
     """For today's stores, which may differ from those that `given` was made for. One that is not named is half full."""
     levels = {}
     for store in stores:
-        state = given.get(store.name, StoreState.exactly(store.least_mwh + store.usable_mwh / 2))
+        state = given.get(store.name, StoreState.exactly(store.half_full_mwh))
         most_mwh = store.least_mwh + store.usable_mwh
         levels[store.name] = StoreState(
             **{key: min(max(getattr(state, key), store.least_mwh), most_mwh) for key in StoreState.model_fields}

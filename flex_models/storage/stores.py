@@ -1,4 +1,4 @@
-"""Stores as a site file describes them, and as the bids see them: pooled into one of each kind.
+"""Stores as a site file describes them, and as arrays with one place for each.
 
 A flow is MW into a store, measured on the site's side. A rate is what that does to the level, in MWh per hour:
 
@@ -6,23 +6,23 @@ A flow is MW into a store, measured on the site's side. A rate is what that does
     rate = flow * charge efficiency, or for a flow below zero, flow / discharge efficiency
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, NamedTuple, Self, get_args
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from flex_models.arrays import Floats, Packed
+from flex_models.arrays import Bools, Floats, Ints
+from flex_models.plant.units import COOLING, ELECTRICITY, HEAT, PRODUCTS
 from flex_models.schema import Model
 from flex_models.settings import Charge
 
 Kind = Literal["heat", "cold", "battery"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-HEAT_STORE, COLD_STORE, BATTERY = range(len(KINDS))  # the places in an array of levels or flows
+CARRIER_OF: dict[Kind, int] = {"heat": HEAT, "cold": COOLING, "battery": ELECTRICITY}
 MAX_STORES = 20
-TOLERANCE_MWH = 1e-7
-
+TOLERANCE_MWH = 1e-5
 _BATTERY_EFFICIENCY = 0.95  # each way
+
 Share = Annotated[float, Field(ge=0, le=1)]
 Power = Annotated[float, Field(gt=0, le=200)]
 
@@ -60,16 +60,23 @@ class Store(Model):
     def usable_mwh(self) -> float:
         return (self.max_level - self.min_level) * self.size_mwh
 
+    @property
+    def half_full_mwh(self) -> float:
+        return self.least_mwh + self.usable_mwh / 2
+
 
 class Band(NamedTuple):
-    """The levels from `low_mwh` to `high_mwh`, per kind of store. Some arrays have an axis of reserves before that."""
+    """The levels from `low_mwh` to `high_mwh`. The last axis is the store."""
 
-    low_mwh: Packed
-    high_mwh: Packed
+    low_mwh: Floats
+    high_mwh: Floats
 
     @property
-    def is_empty(self) -> bool:
-        return bool((self.low_mwh > self.high_mwh).any())
+    def width_mwh(self) -> Floats:
+        return self.high_mwh - self.low_mwh
+
+    def at(self, number: int) -> "Band":
+        return Band(self.low_mwh[number], self.high_mwh[number])
 
     def holds(self, other: "Band") -> bool:
         outside_mwh = np.maximum(self.low_mwh - other.low_mwh, other.high_mwh - self.high_mwh)
@@ -79,35 +86,55 @@ class Band(NamedTuple):
         return self.holds(Band(level_mwh, level_mwh))
 
 
-class Pools(NamedTuple):
-    """Arrays are per kind. A kind that the site lacks has no size and no power."""
+class Stores(NamedTuple):
+    """A site's stores. Each array has one place for each."""
 
-    least_mwh: Packed
-    most_mwh: Packed
-    charge_mw: Packed
-    discharge_mw: Packed
-    charge_efficiency: Packed
-    discharge_efficiency: Packed
-    loss_per_h: Packed
-    wear_eur_per_mwh: Packed
+    carrier: Ints
+    least_mwh: Floats
+    most_mwh: Floats
+    charge_mw: Floats
+    discharge_mw: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    loss_per_h: Floats
+    wear_eur_per_mwh: Floats
 
     @classmethod
-    def of(cls, stores: Sequence[Store]) -> "Pools":
-        by_kind = [_pooled([store for store in stores if store.kind == kind]) for kind in KINDS]
-        return cls(*np.array(by_kind, dtype=float).T.copy())
+    def of(cls, stores: Sequence[Store]) -> "Stores":
+        figures = [
+            (
+                *(s.least_mwh, s.least_mwh + s.usable_mwh, s.charge_mw, s.discharge_mw),
+                *(*s.efficiencies, s.loss_per_h, s.wear_eur_per_mwh),
+            )
+            for s in stores
+        ]
+        by_field = np.array(figures, dtype=float).reshape(-1, len(cls._fields) - 1).T.copy()
+        return cls(np.array([CARRIER_OF[store.kind] for store in stores], dtype=np.int64), *by_field)
 
     @property
     def whole(self) -> Band:
         return Band(self.least_mwh, self.most_mwh)
 
     @property
-    def kinds(self) -> int:
-        """How many kinds of store the site has."""
-        return int((self.most_mwh > 0).sum())
-
-    @property
     def usable_mwh(self) -> Floats:
         return self.most_mwh - self.least_mwh
+
+    @property
+    def half_full_mwh(self) -> Floats:
+        return (self.least_mwh + self.most_mwh) / 2
+
+    @property
+    def is_battery(self) -> Bools:
+        return self.carrier == ELECTRICITY
+
+    @property
+    def tank_carriers(self) -> list[int]:
+        """Those other than electricity that have a store."""
+        return sorted(set(self.carrier.tolist()) - {ELECTRICITY})
+
+    def by_carrier(self, by_store: Floats) -> Floats:
+        """Sums of [..., store] as [..., carrier]."""
+        return by_store @ np.eye(len(PRODUCTS))[self.carrier]
 
     def rates(self, flows_mw: Floats) -> Floats:
         return np.where(flows_mw > 0, flows_mw * self.charge_efficiency, flows_mw / self.discharge_efficiency)
@@ -115,54 +142,19 @@ class Pools(NamedTuple):
     def flows_mw(self, rates: Floats) -> Floats:
         return np.where(rates > 0, rates / self.charge_efficiency, rates * self.discharge_efficiency)
 
-    def kept_mwh(self, level_mwh: Floats, hours: float) -> Floats:
-        return level_mwh * (1 - self.loss_per_h) ** hours
+    def kept_share(self, hours: float) -> Floats:
+        """What the losses leave of a level."""
+        return (1 - self.loss_per_h) ** hours
 
     def after(self, level_mwh: Floats, flows_mw: Floats, hours: float) -> Floats:
-        return self.kept_mwh(level_mwh, hours) + self.rates(flows_mw) * hours
+        return level_mwh * self.kept_share(hours) + self.rates(flows_mw) * hours
 
-    def before(self, level_mwh: Floats, flows_mw: Floats, hours: float) -> Floats:
-        return (level_mwh - self.rates(flows_mw) * hours) / (1 - self.loss_per_h) ** hours
+    def flow_limits_mw(self, level_mwh: Floats, hours: float) -> tuple[Floats, Floats]:
+        """The least and the most flow that the power and these levels allow. One beyond a limit may stay there."""
+        kept_mwh = level_mwh * self.kept_share(hours)
+        least_mw = self.flows_mw(np.minimum(self.least_mwh - kept_mwh, 0) / hours)
+        most_mw = self.flows_mw(np.maximum(self.most_mwh - kept_mwh, 0) / hours)
+        return np.maximum(least_mw, -self.discharge_mw), np.minimum(most_mw, self.charge_mw)
 
-    def wear_eur_per_h(self, flows_mw: Floats) -> float:
-        return float(np.maximum(-flows_mw, 0) @ self.wear_eur_per_mwh)
-
-
-def _pooled(stores: Sequence[Store]) -> tuple[float, ...]:
-    """Stores of a kind keep the same share of their usable size, so the slowest one sets the pool's power."""
-    if not stores:
-        return 0, 0, 0, 0, 1, 1, 0, 0
-    usable_mwh = np.array([store.usable_mwh for store in stores])
-    weights, least_mwh = usable_mwh / usable_mwh.sum(), sum(store.least_mwh for store in stores)
-    charging, discharging = np.array([store.efficiencies for store in stores]).T
-    charge_efficiency, discharge_efficiency = 1 / (weights / charging).sum(), weights @ discharging
-    return (
-        least_mwh,
-        least_mwh + usable_mwh.sum(),
-        ([store.charge_mw for store in stores] * charging / weights).min() / charge_efficiency,
-        ([store.discharge_mw for store in stores] / discharging / weights).min() * discharge_efficiency,
-        charge_efficiency,
-        discharge_efficiency,
-        weights @ [store.loss_per_h for store in stores],
-        weights * discharging @ [store.wear_eur_per_mwh for store in stores] / discharge_efficiency,
-    )
-
-
-def pooled(stores: Sequence[Store], by_name: Mapping[str, float]) -> Floats:
-    """The sums of the stores' levels or flows, per kind."""
-    return np.array([sum(by_name[store.name] for store in stores if store.kind == kind) for kind in KINDS], dtype=float)
-
-
-def levels_by_name(stores: Sequence[Store], pools: Pools, level_mwh: Floats) -> dict[str, float]:
-    """Each store's part of its pool's level."""
-    filled = (level_mwh - pools.least_mwh) / np.maximum(pools.usable_mwh, 1e-12)
-    return {s.name: round(float(s.least_mwh + filled[KINDS.index(s.kind)] * s.usable_mwh), 9) + 0.0 for s in stores}
-
-
-def flows_by_name(stores: Sequence[Store], pools: Pools, flows_mw: Floats) -> dict[str, float]:
-    """Each store's part of its pool's flow."""
-    rates, flows = pools.rates(flows_mw) / np.maximum(pools.usable_mwh, 1e-12), {}
-    for store in stores:
-        rate, (charging, discharging) = rates[KINDS.index(store.kind)] * store.usable_mwh, store.efficiencies
-        flows[store.name] = round(float(rate / charging if rate > 0 else rate * discharging), 10) + 0.0
-    return flows
+    def wear_eur_per_h(self, flows_mw: Floats) -> Floats:
+        return np.maximum(-flows_mw, 0) @ self.wear_eur_per_mwh

@@ -1,13 +1,13 @@
 """Fixed flows, when the metered demand is not the one that they were planned for."""
 
 import numpy as np
+from flex_models.storage.course import Course
 
 from flex_models.bidding.bids import Awards
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
 from flex_models.plant.curves import Operation
 from flex_models.plant.units import Demand
-from flex_models.storage.course import Course
 from flex_models.storage.stores import HEAT_STORE, KINDS
 from flex_models.strategies import strategy_for
 from tests.homes import DAY, TANK, day_inputs, market, on, site

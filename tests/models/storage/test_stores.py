@@ -5,6 +5,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from flex_models.ladder.storage.known_prices import KnownPrices
+from flex_models.ladder.storage.program import Values
+from flex_models.storage.course import with_flows
 
 from flex_dagster.home.site_file import SiteFile
 from flex_models.bidding.bids import Awards, CapacityBid
@@ -12,13 +15,10 @@ from flex_models.bidding.verify import check_orders, check_plan, check_trials, p
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.backtest import backtest_days
 from flex_models.evaluation.contenders import CONTENDERS
-from flex_models.ladder.storage.known_prices import KnownPrices
-from flex_models.ladder.storage.program import Values
 from flex_models.market.calendar import days_between
 from flex_models.market.series import DEMAND
 from flex_models.plant.dispatch import cheapest
 from flex_models.plant.units import with_running
-from flex_models.storage.course import with_flows
 from flex_models.storage.stores import BATTERY as BATTERY_KIND
 from flex_models.storage.stores import flows_by_name, levels_by_name
 from flex_models.strategies import strategy_for

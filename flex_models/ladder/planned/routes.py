@@ -1,0 +1,122 @@
+"""A route is a planned day together with the proof, on the exact curves, that it holds its aFRR under any requests."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flex_models.arrays import Floats, Ints
+from flex_models.bidding.day_inputs import DayInputs
+from flex_models.planner.planner import Goal, PlannedDay, Planner
+from flex_models.plant.curves import Operation
+from flex_models.plant.units import Running
+from flex_models.storage.bands import Bands, Steerage, bands_of, reached_at_the_end, stacked, steerage_of
+from flex_models.storage.options import day_options
+from flex_models.storage.policy import Options
+from flex_models.storage.stores import Band
+
+# Of a store's usable size: the width of the band in which the day promises to leave it. Each is tried in turn.
+_BATTERY_END_SHARES, _TANK_END_SHARES = (0.4, 0.6, 1.0), (0.1, 0.3, 1.0)
+_MARGIN_MW = 0.15  # for what a part-load curve takes from the room that the planner counted on
+
+
+@dataclass(frozen=True)
+class Route:
+    """Lists and arrays have a row for each open period; the bands one for each of their products."""
+
+    planned: PlannedDay
+    operations: list[Operation]
+    options: list[Options]
+    held_mw: Ints  # [period, up or down]
+    no_room: list[int]  # the periods in which no position leaves room for that
+    steerage: Steerage
+    bands: Bands
+    end: Band  # in which the stores are sure to end the day
+
+    @property
+    def holds(self) -> bool:
+        return not self.no_room and self.bands.fails_at is None
+
+
+def route_of(inputs: DayInputs, planned: PlannedDay, held_mw: Ints, reach_mw: float = np.inf) -> Route:
+    """`reach_mw` is how far beyond the planned outputs the route must know the plant."""
+    stores, hours, first_open = inputs.stores, inputs.product_hours, len(inputs.start.under_way)
+    operations = [
+        replace(each, max_import_mw=float(limit_mw))
+        for each, limit_mw in zip(inputs.operations.periods[first_open:], planned.max_import_mw, strict=True)
+    ]
+    options = day_options(operations, planned, stores, inputs.ticks_per_mw, reach_mw)
+    by_period, no_room = [], []
+    for t, operation in enumerate(operations):
+        rules = stores, inputs.ticks_per_mw, inputs.request_step, inputs.rules.battery_reserve_h
+        grid_mw, flows_mw = (operation.max_import_mw, operation.max_export_mw), planned.flows_mw[t]
+        steerage = steerage_of(options[t], flows_mw, held_mw[t], grid_mw, *rules)
+        if steerage is None and held_mw[t].any():
+            no_room.append(t)
+        rates = stores.rates(flows_mw[0])
+        by_period.append(steerage or Steerage(rates, rates, rates, rates, 0 * rates, *stores.whole))
+    steerage, opening = stacked(by_period, round(inputs.period_hours / hours)), inputs.levels.opening_band
+    for end in _end_bands(inputs, planned, steerage):
+        bands = bands_of(steerage, stores, hours, inputs.products_unseen, opening, end)
+        if bands.fails_at is None:
+            break
+    end = reached_at_the_end(steerage, stores, hours, opening, bands.edges)
+    return Route(planned, operations, options, held_mw, no_room, steerage, bands, end)
+
+
+def _end_bands(inputs: DayInputs, planned: PlannedDay, steerage: Steerage) -> Iterator[Band]:
+    """What an earlier plan has promised, and then ever wider ones around the planned levels."""
+    stores = inputs.stores
+    if inputs.levels.promised_band:
+        yield inputs.levels.promised_band
+    in_doubt_mwh = steerage.doubt_rate[-inputs.products_unseen - 1 :].max(axis=0) * inputs.product_hours
+    for shares in zip(_BATTERY_END_SHARES, _TANK_END_SHARES, strict=True):
+        width_mwh = np.where(stores.is_battery, *shares) * stores.usable_mwh
+        width_mwh = np.maximum(width_mwh, in_doubt_mwh * (inputs.products_unseen + 1)).clip(max=stores.usable_mwh)
+        low_mwh = (planned.levels_mwh[-1] - width_mwh / 2).clip(stores.least_mwh, stores.most_mwh - width_mwh)
+        yield Band(low_mwh, low_mwh + width_mwh)
+
+
+def holding_route(planner: Planner, goal: Goal, safe_schedule: tuple[Running, ...] = ()) -> Route:
+    """The cheapest route that holds the goal's awards. If there is none, it holds as much of them as it can.
+
+    Each try that fails is followed by a more cautious one, and the last is on the schedule that held the whole tender.
+    """
+    assert goal.awards_mw is not None
+    awards_mw, margin_mw = goal.awards_mw, np.zeros(goal.awards_mw.shape)
+    cautious = replace(goal, tank_steering_share=0.0)
+    tries = [goal, goal, cautious, *[replace(each, like=safe_schedule) for each in (goal, cautious) if safe_schedule]]
+    route = None
+    for each in tries:
+        if route and each is goal and not route.no_room:
+            continue
+        planned = planner.solve(replace(each, awards_mw=awards_mw + margin_mw * (each.like is None)))
+        route = route_of(planner.inputs, planned, np.minimum(_whole_mw(planned.held_mw), awards_mw))
+        if route.holds or not awards_mw.any():
+            return route
+        margin_mw[route.no_room] += _MARGIN_MW * (awards_mw[route.no_room] > 0)
+    assert route
+    return cut_until_it_holds(planner, cautious, route, by_block=False)
+
+
+def cut_until_it_holds(planner: Planner, goal: Goal, route: Route, by_block: bool) -> Route:
+    """With ever fewer MW where the route fails: in whole blocks, or else only in the periods that have no room."""
+    inputs, blocks = planner.inputs, planner.horizon.block
+    while not route.holds and route.held_mw.any():
+        held_mw, holding = route.held_mw.copy(), np.flatnonzero(route.held_mw.any(axis=1))
+        failing = np.isin(np.arange(len(blocks)), route.no_room)
+        if not route.no_room:
+            fails_at = (route.bands.fails_at or 0) * inputs.product_hours / inputs.period_hours
+            failing[holding[np.abs(holding - fails_at - 0.4).argmin()]] = True
+        if by_block or not route.no_room:
+            failing = np.isin(blocks, blocks[failing])
+        larger = held_mw[failing].argmax(axis=1)
+        held_mw[failing, larger] = (0.85 * held_mw[failing, larger]).astype(int)
+        fewer = replace(goal, awards_mw=held_mw, capacity_eur_per_mw=None, most_mw=0, like=route.planned.running)
+        planned = planner.solve(fewer)
+        route = route_of(inputs, planned, np.minimum(_whole_mw(planned.held_mw), held_mw))
+    return route
+
+
+def _whole_mw(mw: Floats) -> Ints:
+    return np.floor(mw + 1e-4).astype(np.int64)

@@ -1,0 +1,205 @@
+"""The cheapest way to run a plant through a day, at given prices and with given aFRR."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flex_models.arrays import Floats
+from flex_models.bidding.plant_day import operation
+from flex_models.errors import FlexbidError
+from flex_models.forecast.look_ahead import prices_after
+from flex_models.market.calendar import block_number
+from flex_models.market.history import mean_over
+from flex_models.planner.day_data import set_day, set_prices
+from flex_models.planner.horizon import Horizon
+from flex_models.planner.matrix import Program, Solution, Status
+from flex_models.planner.model import Layout, matrix_of
+from flex_models.plant.curves import Operation
+from flex_models.plant.units import ELECTRICITY, PRODUCTS, Demand, Running
+
+if TYPE_CHECKING:
+    from flex_models.bidding.day_inputs import DayInputs
+
+LOOK_AHEAD_DAYS, _LOOK_AHEAD_STEP_H = 2, 2
+_GAP_SHARE, _LEAST_GAP_EUR = 5e-4, 1.0  # of the day's turnover
+_SOLVES_PER_GATE = 5  # that share its time limit
+_LACKING_EUR_PER_MWH, _NEW_PEAK_EUR_PER_MW, _UNMET_EUR_PER_MWH = 1e4, 1e6, 1e6  # they steer, and are never booked
+_NOISE_MW = 1e-5
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a day is planned for. Arrays have a row for each period that is still open."""
+
+    prices: Floats
+    awards_mw: Floats | None = None  # [period, up or down]
+    capacity_eur_per_mw: Floats | None = None  # [block, up or down]: at a tender, what holding one more MW is worth
+    most_mw: int = 0  # that may be tendered
+    running_eur_per_h: Floats | None = None  # [period, committed group]: what a unit that runs can earn on top
+    cleared_mw: Floats | None = None
+    trade_eur_per_mwh: float = 0.0  # for leaving that position
+    stores_serve_requests: bool = True
+    tank_steering_share: float = 0.0  # of a tank's power, with which trades are taken to restore its level
+    like: tuple[Running, ...] | None = None  # the scheduled units that run, in place of a search
+
+
+@dataclass(frozen=True)
+class PlannedDay:
+    """Arrays have a row for each open period. An outcome is no request, a full one up, or a full one down."""
+
+    running: tuple[Running, ...]
+    export_mw: Floats  # [period, outcome]
+    flows_mw: Floats  # [period, outcome, store]
+    levels_mwh: Floats  # [period, store], at the period's end
+    worth_eur_per_mwh: Floats  # [period, store]: of one more MWh then
+    carrier_eur_per_mwh: Floats  # [period, carrier]: what one more MWh of demand would cost
+    held_mw: Floats  # [period, up or down]
+    max_import_mw: Floats  # the peak, or what the demand forces
+    objective_eur: float  # with the look-ahead and all that only steers: for comparisons alone
+    status: Status
+
+
+class Planner:
+    def __init__(self, inputs: "DayInputs") -> None:
+        self.inputs, self.first_open = inputs, len(inputs.start.under_way)
+
+    def solve(self, goal: Goal) -> PlannedDay:
+        """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand."""
+        for horizon in self._horizons:
+            program = self.program(goal, horizon)
+            if (solution := self._solved(program, horizon)).status != "infeasible":
+                return self._planned(solution, goal, horizon)
+        if goal.like:
+            return self.solve(replace(goal, like=None))
+        for give_way in (self._allow_lacking_awards, self._allow_new_peak, self._allow_unmet_demand):
+            give_way(program, goal, horizon)
+            if (solution := self._solved(program, horizon)).status != "infeasible":
+                self._require_demand_met(solution, horizon)
+                return self._planned(solution, goal, horizon)
+        forced = " and ".join({u.name: 0 for each in horizon.operations for u in each.plant if u.must_run})
+        raise FlexbidError(f"{self.inputs.day}: {forced} must run, but a minimum time forbids it; check the outages")
+
+    def program(self, goal: Goal, horizon: Horizon | None = None) -> Program:
+        """The model with the day's data, for those who solve it again with other bounds."""
+        inputs, horizon = self.inputs, horizon or self.horizon
+        holds_reserve = goal.most_mw > 0 or (goal.awards_mw is not None and bool(goal.awards_mw.any()))
+        layout = Layout.of(
+            horizon,
+            inputs.site.working_stores,
+            holds_reserve=holds_reserve,
+            battery_reserve_h=inputs.rules.battery_reserve_h,
+            unseen_h=(inputs.products_unseen + 1) * inputs.product_hours,
+        )
+        program = Program(matrix_of(layout))
+        set_day(program, horizon, inputs, goal, holds_reserve)
+        self.set_prices(program, goal.prices, horizon)
+        return program
+
+    def set_prices(self, program: Program, prices: Floats, horizon: Horizon | None = None) -> None:
+        """`prices` are those of the open periods. The look-ahead's follow from them."""
+        whole_day = np.concatenate([np.full(self.first_open, prices[0]), prices])
+        ahead = mean_over(prices_after(self.inputs.known, whole_day, LOOK_AHEAD_DAYS), _LOOK_AHEAD_STEP_H)
+        set_prices(program, horizon or self.horizon, np.append(prices, ahead), self.inputs.stores)
+
+    @property
+    def horizon(self) -> Horizon:
+        return self._horizons[0]
+
+    @cached_property
+    def _horizons(self) -> list[Horizon]:
+        """Units switch on the hour. If that will not do, they may in every period."""
+        inputs, ahead = self.inputs, self._look_ahead()
+        periods = np.arange(self.first_open, len(inputs.starts))
+        operations = (*inputs.operations.periods[self.first_open :], *ahead)
+        hours = np.array([inputs.period_hours] * len(periods) + [float(_LOOK_AHEAD_STEP_H)] * len(ahead))
+        blocks = np.array([block_number(inputs.starts[t]) for t in periods])
+        by_day = [periods // size - periods[0] // size for size in dict.fromkeys((round(1 / inputs.period_hours), 1))]
+        return [Horizon(operations, hours, np.append(k, k[-1] + 1 + np.arange(len(ahead))), blocks) for k in by_day]
+
+    def _look_ahead(self) -> list[Operation]:
+        """An assumption: the delivery day's demand and own generation again. The outages are the real ones."""
+        inputs, site, length = self.inputs, self.inputs.site, timedelta(hours=_LOOK_AHEAD_STEP_H)
+        steps_per_day, own = 24 // _LOOK_AHEAD_STEP_H, {source.name for source in site.own_generation}
+        parts = np.array_split(np.arange(len(inputs.starts)), steps_per_day)
+        midnight, steps = inputs.starts[-1] + timedelta(hours=inputs.period_hours), []
+        for n in range(LOOK_AHEAD_DAYS * steps_per_day):
+            like = [inputs.operations.periods[t] for t in parts[n % steps_per_day]]
+            demand = Demand(*np.mean([each.demand for each in like], axis=0).round(4).tolist())
+            step = operation(site, midnight + n * length, length, demand, like[0].gas_eur_per_mwh)
+            generation = [unit for unit in like[len(like) // 2].plant if unit.name in own]
+            steps.append(replace(step, plant=(*step.plant, *generation), max_import_mw=like[0].max_import_mw))
+        return steps
+
+    def _solved(self, program: Program, horizon: Horizon) -> Solution:
+        """A store that wastes energy by charging and discharging at once is made to choose, and all is solved again."""
+        inputs, stores = self.inputs, self.inputs.stores
+        demand_mwh = np.abs([each.demand for each in horizon.operations[horizon.day]]).sum() * inputs.period_hours
+        gap_eur = max(_GAP_SHARE * 50 * (demand_mwh + stores.usable_mwh.sum()), _LEAST_GAP_EUR)
+        is_lossy = stores.charge_efficiency * stores.discharge_efficiency < 1
+        is_lossy = is_lossy & (np.arange(len(horizon.hours)) < len(horizon.block))[:, None]
+        while True:
+            solution = program.solve(gap_eur, inputs.site.bidding.time_limit_s / _SOLVES_PER_GATE)
+            if solution.status == "infeasible":
+                return solution
+            wastes = is_lossy & (np.minimum(solution("charge_mw"), solution("discharge_mw")) > _NOISE_MW)
+            if not wastes.any():
+                return solution
+            program.make_whole("charges", np.maximum.accumulate(wastes) & np.maximum.accumulate(wastes[::-1])[::-1])
+
+    def _allow_lacking_awards(self, program: Program, goal: Goal, horizon: Horizon) -> None:
+        if goal.awards_mw is not None and goal.awards_mw.any():
+            program.bound("lacking_mw", 0, goal.awards_mw)
+            program.charge("lacking_mw", _LACKING_EUR_PER_MWH * self.inputs.period_hours)
+
+    def _allow_new_peak(self, program: Program, _: Goal, horizon: Horizon) -> None:
+        connection_mw, limit_mw = self.inputs.site.grid.max_import_mw, horizon.operations[0].max_import_mw
+        program.bound("more_import_mw", 0, np.inf if connection_mw is None else connection_mw - limit_mw)
+        program.charge("more_import_mw", _NEW_PEAK_EUR_PER_MW)
+
+    def _allow_unmet_demand(self, program: Program, _: Goal, horizon: Horizon) -> None:
+        """The later, the cheaper: so the hour is named at which the stores have run out."""
+        eur_per_mw = _UNMET_EUR_PER_MWH * np.linspace(2, 1, len(horizon.block))[:, None] * self.inputs.period_hours
+        for name in ("unmet_mw", "surplus_mw"):
+            program.bound(name, 0, np.inf)
+            program.charge(name, eur_per_mw, horizon.day)
+
+    def _require_demand_met(self, solution: Solution, horizon: Horizon) -> None:
+        missing_mw = (solution("unmet_mw") - solution("surplus_mw"))[horizon.day]
+        if not len(faults := np.argwhere(np.abs(missing_mw) > _NOISE_MW)):
+            return
+        (t, c), stores = faults[0], self.inputs.site.working_stores
+        step, mw, carrier = horizon.operations[t], missing_mw[t, c], PRODUCTS[c]
+        within = " within the grid limits" * bool(c == ELECTRICITY)
+        within += f", even with {' and '.join(store.name for store in stores)}" * bool(stores)
+        if mw > 0:
+            cause = (
+                f"the plant cannot meet the {carrier} demand of {step.demand[c]:g} MW{within}: {mw:.3g} MW are missing"
+            )
+        else:
+            cause = f"the plant cannot get rid of {-mw:.3g} MW of {carrier}{within}"
+        raise FlexbidError(f"{step.label}: {cause}; check the units, their minimum loads and times, and the outages")
+
+    def _planned(self, solution: Solution, goal: Goal, horizon: Horizon) -> PlannedDay:
+        inputs, day = self.inputs, horizon.day
+        export_mw, flows_mw = solution("export_mw")[day], (solution("charge_mw") - solution("discharge_mw"))[day]
+        held_mw, by_outcome = np.zeros((len(export_mw), 2)), np.repeat(flows_mw[:, None], 3, axis=1)
+        if solution("held_mw").size:
+            held_mw = solution("held_mw").round(5) + 0.0
+            by_outcome[:, 1:] = np.where(held_mw[..., None] > 0, solution("request_flow_mw"), flows_mw[:, None])
+        scheduled = [unit.name for unit in inputs.site.plant if unit.switching]
+        limits_mw = np.array([each.max_import_mw for each in horizon.operations[day]])
+        return PlannedDay(
+            running=tuple(horizon.named(solution("running"), inputs.opening_state, scheduled)),
+            export_mw=export_mw[:, None] + np.column_stack([0 * export_mw, held_mw * (1, -1)]),
+            flows_mw=by_outcome.round(9) + 0.0,
+            levels_mwh=solution("level_mwh")[day].clip(*inputs.stores.whole),
+            worth_eur_per_mwh=-solution.marginal("gift_mwh")[day],
+            carrier_eur_per_mwh=solution.marginal("demand_mw")[day] / inputs.period_hours,
+            held_mw=held_mw,
+            max_import_mw=limits_mw + solution("more_import_mw"),
+            objective_eur=solution.objective,
+            status=solution.status,
+        )
