@@ -94,7 +94,7 @@ def follow(
         expected = believed[:, 0] + np.einsum("dr,drs->ds", shares, believed[:, 1:] - believed[:, :1])
         step.unseen_mwh = np.stack([believed.min(axis=1), expected, believed.max(axis=1)], axis=1) - real[:, None]
         step.level_mwh = level_mwh = level_mwh * stores.kept_share(hours) + real
-        unseen.append(step.unseen_mwh)
+        unseen = [*(each * stores.kept_share(hours) for each in unseen[-inputs.products_unseen :]), step.unseen_mwh]
         followed.append(step)
     _count_starts(followed, plan, inputs, days, first)
     return followed

@@ -40,14 +40,14 @@ class ScenarioDays:
         prices' peaks and troughs, as it lately did."""
         return _peaks(prices) @ self._flattening_per_eur
 
-    def around(self, prices: Floats, fuel_eur_per_mwh: float) -> MarketDays:
+    def around(self, prices: Floats, fuel_eur_per_mwh: float, which: slice = slice(None)) -> MarketDays:
         """What may follow on these day-ahead prices, per quarter hour. By chance alone, the gap is zero on average."""
-        past = self._newest(np.isfinite(self._prices + self._deviations))
+        past = self._newest(np.isfinite(self._prices + self._deviations))[which]
         by_chance = np.zeros((1, len(prices)))
         if len(past):
             by_chance = np.nan_to_num(self._deviations[past] - self.flattening(self._prices[past]))[:, self._slots]
         count = max(len(past), 1)
-        energy = [self._requests(name, prices, past) for name in ENERGY.values()]
+        energy = [self._requests(name, prices, past, which) for name in ENERGY.values()]
         intraday = prices + self.flattening(prices) + by_chance - by_chance.mean(axis=0)
         count = max(count, *map(len, energy))
         return MarketDays(
@@ -85,11 +85,11 @@ class ScenarioDays:
             return np.zeros(peaks.shape[-1])
         return np.linalg.lstsq(peaks[known], gaps[known])[0].clip(-1, 0)
 
-    def _requests(self, name: str, prices: Floats, past: Floats) -> Floats:
+    def _requests(self, name: str, prices: Floats, past: Floats, which: slice) -> Floats:
         """Each past day's marginal prices, moved with the day-ahead price as far as they lately followed it."""
         energy = self._known.by_day(name)[:-1]
         if not len(past) or np.isnan(energy[past]).mean() > 0.5:
-            past = self._newest(np.isfinite(self._prices) & ~np.isnan(energy))
+            past = self._newest(np.isfinite(self._prices) & ~np.isnan(energy))[which]
         paid, then = energy[past], self._prices[past]
         was_paid = np.isfinite(paid + then)
         if was_paid.sum() < 2 or not np.ptp(then[was_paid]):

@@ -174,16 +174,18 @@ class LadderDay:
     def request_terms(self, product: int, fixed_prices: Floats | None) -> Floats:
         """[cost of a request, bid price, share of the time or revenue, up or down, rising cost]."""
         if fixed_prices is None:
-            return self._best_request_terms[product]
+            return self.best_request_terms[product]
         quarters = self.products[product].quarters
         return np.stack(
             [m.terms(quarters, p) for m, p in zip(self.energy_markets(True), fixed_prices, strict=True)], axis=1
         )
 
     @cached_property
-    def _best_request_terms(self) -> list[Floats]:
+    def best_request_terms(self) -> Floats:
         markets = self.energy_markets(expected=True)
-        return [np.stack([market.terms(each.quarters, None) for market in markets], axis=1) for each in self.products]
+        return np.array(
+            [np.stack([market.terms(each.quarters, None) for market in markets], axis=1) for each in self.products]
+        )
 
     def energy_markets(self, expected: bool) -> list[EnergyMarket]:
         """Up and down. Unless requests are `expected`, none is counted on."""

@@ -30,7 +30,7 @@ class Flexibility(Protocol):
 
     def plan(self, day: LadderDay, awards: Awards, orders: Orders) -> Plan: ...
 
-    def cheapest_plan(self, prices: Floats) -> Plan:
+    def cheapest_plan(self, prices: Floats, is_rehearsal: bool = False) -> Plan:
         """Day-ahead only, for one who knows the auction's prices before bidding."""
 
 
@@ -54,7 +54,7 @@ class ByLineups:
         stuck = undeliverable_positions(self._inputs, orders, day.auction.positions_mw, held)
         return ladder_plan(day, awards, held, (*shortfalls, *stuck))
 
-    def cheapest_plan(self, prices: Floats) -> Plan:
+    def cheapest_plan(self, prices: Floats, is_rehearsal: bool = False) -> Plan:
         return cheapest_on_curves(self._inputs, prices)
 
 
@@ -71,5 +71,6 @@ class ByPlanner:
     def plan(self, day: LadderDay, awards: Awards, orders: Orders) -> Plan:
         return planned_plan(day, self._planner, awards, orders)
 
-    def cheapest_plan(self, prices: Floats) -> Plan:
-        return cheapest_plan(LadderDay.at_known_prices(self._planner.inputs, prices), self._planner)
+    def cheapest_plan(self, prices: Floats, is_rehearsal: bool = False) -> Plan:
+        day = LadderDay.at_known_prices(self._planner.inputs, prices)
+        return cheapest_plan(day.for_rehearsal() if is_rehearsal else day, self._planner)

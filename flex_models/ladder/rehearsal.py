@@ -33,16 +33,18 @@ class Rehearsal:
         """The real one; or until that is known, a course of the forecast's error and its mirror image."""
         inputs, day = self._inputs, self._day
         if day.auction:
-            return [self._auction(day.auction.prices, inputs.fuel_eur_per_mwh)]
+            return [self._auction(day.auction.prices, inputs.fuel_eur_per_mwh, slice(None))]
         error = inputs.scenario_days.gas_error_eur_per_mwh(inputs.fuel.age_days) * inputs.site.fuel.bought_per_burnt
         error *= (-1) ** inputs.day.toordinal()  # gas is dearer than expected on as many days as power is
         fuel_prices = (max(inputs.fuel_eur_per_mwh + sign * error, 0.0) for sign in (1, -1))
-        return list(map(self._auction, day.possible_auctions(pairs=1), fuel_prices))
+        return list(
+            map(self._auction, day.possible_auctions(pairs=1), fuel_prices, (slice(0, None, 2), slice(1, None, 2)))
+        )
 
-    def _auction(self, prices: Floats, fuel_eur_per_mwh: float) -> Auction:
+    def _auction(self, prices: Floats, fuel_eur_per_mwh: float, days: slice) -> Auction:
         inputs = self._inputs
         return Auction(
-            prices, inputs.scenario_days.around(np.repeat(prices, inputs.quarters_per_period), fuel_eur_per_mwh)
+            prices, inputs.scenario_days.around(np.repeat(prices, inputs.quarters_per_period), fuel_eur_per_mwh, days)
         )
 
     def plans(self, awards: Awards, orders: Orders) -> Iterator[tuple[Plan, Auction]]:
@@ -60,7 +62,7 @@ class Rehearsal:
         costs_eur = []
         for prices, days in self.auctions:
             inputs = self._inputs.without_markets().with_fuel_price(days.fuel_eur_per_mwh).with_sure_levels()
-            plan = flexibility_of(inputs).cheapest_plan(prices)
+            plan = flexibility_of(inputs).cheapest_plan(prices, is_rehearsal=True)
             one_day = MarketDays(days.day_ahead[:1], days.intraday.mean(axis=0)[None], days.energy[:, :1], days[3])
             costs_eur.append(mean_total_eur(self.booked(plan, NO_AWARDS, one_day, inputs=inputs)))
         return float(np.mean(costs_eur))

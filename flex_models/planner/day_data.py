@@ -23,13 +23,13 @@ _RELUCTANCE_EUR_PER_START = 0.01
 _REACH_SHARE = 0.1  # of what a store's power can move in the look-ahead: how far it is asked back towards half full
 
 
-def set_day(program: Program, horizon: Horizon, inputs: "DayInputs", goal: "Goal", holds_reserve: bool) -> None:
+def set_day(program: Program, horizon: Horizon, inputs: "DayInputs", goal: "Goal") -> None:
     """All but the prices."""
     _set_demand_and_grid(program, horizon, goal)
     _set_units(program, horizon, inputs, goal)
     _set_stores(program, horizon, inputs, goal)
     program.fix("block_mw", 0)
-    if holds_reserve:
+    if goal.holds_reserve:
         _set_reserve(program, goal)
 
 
@@ -108,9 +108,10 @@ def _set_stores(program: Program, horizon: Horizon, inputs: "DayInputs", goal: "
     program.fix("end_mwh", stores.half_full_mwh.clip(levels.opening_mwh - reach_mwh, levels.opening_mwh + reach_mwh))
     program.bound("promised_mwh", *(levels.promised_band or stores.whole))
     program.charge("beyond_promise_mwh", _NARROWER_START_EUR_PER_MWH)
-    steering_share = np.where(stores.is_battery, 2, goal.tank_steering_share)
-    for name in ("refill_mw", "redrain_mw"):
-        program.bound(name, 0, steering_share * np.maximum(stores.charge_mw, stores.discharge_mw))
+    for side, name in enumerate(("refill_mw", "redrain_mw")):
+        program.bound(
+            name, 0, np.where(stores.is_battery, np.inf, 0 if goal.steering_mw is None else goal.steering_mw[:, side])
+        )
     for name in ("drain_mw", "fill_mw"):
         program.bound(name, 0, np.inf if goal.stores_serve_requests else 0)
         program.charge(name, _RELUCTANCE_EUR_PER_MWH)
@@ -122,4 +123,4 @@ def _set_reserve(program: Program, goal: "Goal") -> None:
     if goal.capacity_eur_per_mw is not None:
         program.bound("block_mw", 0, goal.most_mw * (goal.capacity_eur_per_mw > 0))
         program.charge("block_mw", -goal.capacity_eur_per_mw)
-        program.make_whole("block_mw")
+        program.make_whole("block_mw", comes_first=True)

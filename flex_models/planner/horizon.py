@@ -1,15 +1,15 @@
 """The planner's steps of time, and its units in groups."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from flex_models.arrays import Floats, Ints
 from flex_models.plant.curves import Operation
-from flex_models.plant.units import ELECTRICITY, GAS, Running, Switching, Unit
+from flex_models.plant.units import ELECTRICITY, GAS, Demand, Running, Switching, Unit
 from flex_models.schedule.state import UnitState
 
 _LARGE_MINIMUM_LOAD_MW = 0.5  # of electricity: a gap that no position can pass over
@@ -53,10 +53,37 @@ class Horizon:
     hours: Floats  # [step]
     slot: Ints  # [step]
     block: Ints  # [step of the delivery day]: its aFRR block
+    first_period: Ints  # [step of the delivery day]: counted from the first that is open
 
     @property
     def day(self) -> slice:
         return slice(len(self.block))
+
+    @property
+    def day_slots(self) -> int:
+        return int(self.slot[self.day][-1]) + 1
+
+    def mean_per_step(self, by_period: Floats) -> Floats:
+        counts = np.diff([*self.first_period, len(by_period)])
+        return (np.add.reduceat(by_period, self.first_period).T / counts).T
+
+    def by_slot(self) -> "Horizon":
+        """With one step for each slot, at its mean demand. Itself, if that would change its groups or nothing."""
+        firsts = np.unique(self.slot, return_index=True)[1]
+        if len(firsts) == len(self.slot):
+            return self
+        operations = [
+            replace(
+                min(steps, key=lambda each: len(each.plant)),
+                demand=Demand(*np.mean([each.demand for each in steps], axis=0).tolist()),
+            )
+            for steps in (self.operations[first:end] for first, end in pairwise([*firsts, len(self.slot)]))
+        ]
+        hours, in_day = np.add.reduceat(self.hours, firsts), firsts[: self.day_slots]
+        coarse = Horizon(
+            tuple(operations), hours, np.arange(len(firsts)), self.block[in_day], self.first_period[in_day]
+        )
+        return coarse if [g.names for g in coarse.committed] == [g.names for g in self.committed] else self
 
     @cached_property
     def slot_starts_h(self) -> Floats:

@@ -4,6 +4,7 @@ Pyomo takes longer to build a day's model than HiGHS takes to solve it. So all t
 variable's bound or cost, and a plant's model is built once.
 """
 
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from flex_models.arrays import Floats, Ints
 
 Status = Literal["optimal", "node limit", "time limit", "infeasible"]
-_MOST_NODES = 60  # unlike a time limit, it gives the same answer on every machine
+_MOST_NODES = 20  # unlike a time limit, it gives the same answer on every machine
+_DIVE_STEPS_PER_GAP, _DIVE_STEP_EUR = 20, 15.0
+_WHOLE = 1e-6
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -20,6 +23,7 @@ _OPTIONS = {
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_rins": False,
     "mip_pscost_minreliable": 0,
 }
 
@@ -80,9 +84,10 @@ class Program:
     """A matrix with one day's bounds and costs. Each LP starts from the answer to the one before."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self._lp = matrix, None
+        self._matrix = matrix
         self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
         self._costs, self._is_whole = np.zeros(len(matrix.lower)), np.zeros(len(matrix.lower), bool)
+        self._comes_first = np.zeros(len(matrix.lower))
 
     def bound(self, name: str, lower: Any, upper: Any, at: Any = ...) -> None:
         columns = self._matrix.columns[name][at]
@@ -94,38 +99,79 @@ class Program:
     def charge(self, name: str, eur: Any, at: Any = ...) -> None:
         self._costs[self._matrix.columns[name][at]] = eur
 
-    def make_whole(self, name: str, at: Any = ...) -> None:
-        self._is_whole[self._matrix.columns[name][at]] = True
+    def make_whole(self, name: str, at: Any = ..., comes_first: bool = False) -> None:
+        columns = self._matrix.columns[name][at]
+        self._is_whole[columns], self._comes_first[columns] = True, comes_first
 
     def solve(self, gap_eur: float, time_limit_s: float) -> Solution:
-        """The MILP, and then the LP around its whole numbers, which gives the marginal costs.
+        """The MILP, with the marginal costs of the LP around its whole numbers.
 
-        If the time is up before there is any answer, the search goes on until its first.
+        HiGHS branches only if a quick dive may miss the best by more than the gap. It stops on that gap or a count of
+        nodes. If the time is up before there is any answer, the search goes on until its first.
         """
-        is_open = self._is_whole & (self._lower < self._upper)
-        if not is_open.any():
-            return self.relaxed()
-        highs = self._highs(is_open)
-        limits = {"mip_abs_gap": gap_eur, "time_limit": time_limit_s, "mip_max_nodes": _MOST_NODES}
+        dived, miss_eur = self._dive(min(gap_eur / _DIVE_STEPS_PER_GAP, _DIVE_STEP_EUR))
+        if miss_eur is None:
+            return dived
+        seconds_left = time_limit_s - self._lp.getRunTime()
+        if dived.status == "optimal" and (miss_eur <= gap_eur or seconds_left <= 0):
+            return dived if seconds_left > 0 else dived._replace(status="time limit")
+        highs = self._highs(self._is_whole)
+        if dived.status == "optimal":
+            highs.setSolution(len(dived.values), np.arange(len(dived.values), dtype=np.int32), dived.values)
+        limits = {"mip_abs_gap": gap_eur, "time_limit": max(seconds_left, 1e-3), "mip_max_nodes": _MOST_NODES}
         status = _run(highs, limits)
         if status != "infeasible" and not highs.getSolution().value_valid:
-            _run(highs := self._highs(is_open), {"mip_max_improving_sols": 1})
+            _run(highs := self._highs(self._is_whole), {"mip_max_improving_sols": 1})
         if not highs.getSolution().value_valid:
-            return self._solution("infeasible", highs)
-        whole = np.array(highs.getSolution().col_value).round()
-        around = self._relaxed(np.where(is_open, whole, self._lower), np.where(is_open, whole, self._upper))
-        return around._replace(status=status) if around.status == "optimal" else around
+            return dived._replace(status="infeasible")
+        around = self._around(np.array(highs.getSolution().col_value))
+        return around._replace(status=status) if around.status == "optimal" else dived
+
+    def _around(self, values: Floats) -> Solution:
+        whole = values.round()
+        return self._relaxed(np.where(self._is_whole, whole, self._lower), np.where(self._is_whole, whole, self._upper))
+
+    def _dive(self, step_eur: float) -> tuple[Solution, float | None]:
+        """A good answer in a few LPs, and by how much it may miss the best; None if there is no answer at all.
+
+        One number after the other is rounded, the nearest to a whole one first. If that costs more than the step, the
+        other way is tried too.
+        """
+        lower, upper, solution = self._lower.copy(), self._upper.copy(), self.relaxed()
+        least_eur = solution.objective
+        if solution.status == "infeasible":
+            return solution, None
+        while solution.status == "optimal":
+            off = np.abs(solution.values - solution.values.round()) * self._is_whole
+            if not (off > _WHOLE).any():
+                break
+            column = np.where(off > _WHOLE, off - self._comes_first, np.inf).argmin()
+            value, tries = solution.values[column], []
+            for goes_up in sorted((True, False), key=lambda up: up != (value % 1 > 0.5)):
+                bounds = lower.copy(), upper.copy()
+                bounds[not goes_up][column] = np.ceil(value) if goes_up else np.floor(value)
+                tried = self._relaxed(*bounds)
+                tries.append((tried.objective if tried.status == "optimal" else np.inf, len(tries), tried, bounds))
+                if tries[-1][0] < solution.objective + step_eur:
+                    break
+            *_, solution, (lower, upper) = min(tries)
+        if solution.status == "optimal":
+            solution = self._around(solution.values)
+        return solution, solution.objective - least_eur
 
     def relaxed(self) -> Solution:
         """With fractions allowed for whole numbers."""
         return self._relaxed(self._lower, self._upper)
 
     def _relaxed(self, lower: Floats, upper: Floats) -> Solution:
-        highs = self._lp = self._lp or self._highs(np.zeros(len(lower), bool))
-        every = np.arange(len(lower), dtype=np.int32)
+        highs, every = self._lp, np.arange(len(lower), dtype=np.int32)
         highs.changeColsBounds(len(every), every, lower, upper)
         highs.changeColsCost(len(every), every, self._costs)
         return self._solution(_run(highs, {}), highs)
+
+    @cached_property
+    def _lp(self) -> Any:
+        return self._highs(np.zeros(len(self._lower), bool))
 
     def _highs(self, is_whole: Any) -> Any:
         import highspy

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from flex_models.bidding.day_inputs import DayInputs
 
 LOOK_AHEAD_DAYS, _LOOK_AHEAD_STEP_H = 2, 2
-_GAP_SHARE, _LEAST_GAP_EUR = 5e-4, 1.0  # of the day's turnover
+_GAP_EUR_PER_MWH, _LEAST_GAP_EUR = 0.15, 3.0  # of the day's demand and the stores' size: where the search stops
+_WIDER_GAP = 12  # with reserve: fractions of units hold it so cheaply that the bound lies far below any real plan
 _SOLVES_PER_GATE = 5  # that share its time limit
 _LACKING_EUR_PER_MWH, _NEW_PEAK_EUR_PER_MW, _UNMET_EUR_PER_MWH = 1e4, 1e6, 1e6  # they steer, and are never booked
 _NOISE_MW = 1e-5
@@ -42,8 +43,23 @@ class Goal:
     cleared_mw: Floats | None = None
     trade_eur_per_mwh: float = 0.0  # for leaving that position
     stores_serve_requests: bool = True
-    tank_steering_share: float = 0.0  # of a tank's power, with which trades are taken to restore its level
+    steering_mw: Floats | None = None  # [period, up or down, store]: by which trades can restore a tank's level
     like: tuple[Running, ...] | None = None  # the scheduled units that run, in place of a search
+    is_rough: bool = False  # by the hour, and with no proof of how near the best it is: for plans that are only played
+
+    @property
+    def holds_reserve(self) -> bool:
+        return self.most_mw > 0 or (self.awards_mw is not None and bool(self.awards_mw.any()))
+
+    def over(self, horizon: Horizon) -> "Goal":
+        """With a row for each of its steps."""
+        names = [
+            name
+            for name in ("awards_mw", "running_eur_per_h", "cleared_mw", "steering_mw")
+            if getattr(self, name) is not None
+        ]
+        like = self.like and tuple(self.like[t] for t in horizon.first_period)
+        return replace(self, like=like, **{name: horizon.mean_per_step(getattr(self, name)) for name in names})
 
 
 @dataclass(frozen=True)
@@ -68,33 +84,67 @@ class Planner:
 
     def solve(self, goal: Goal) -> PlannedDay:
         """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand."""
+        horizon = self.horizon
+        if (
+            goal.is_rough
+            and self._has_hours
+            and (solution := self.program(goal, self.hourly).solve(_WIDER_GAP * self._gap_eur(goal), np.inf)).status
+            != "infeasible"
+        ):
+            return self._by_period(self._planned(solution, goal, self.hourly))
+        if on_the_hour := self._on_the_hour(goal):
+            program = self.program(goal)
+            program.fix("running", on_the_hour("running")[: horizon.day_slots], slice(horizon.day_slots))
+            program.fix("feeds_in", on_the_hour("feeds_in")[: horizon.day_slots], slice(horizon.day_slots))
+            program.bound("block_mw", 0, on_the_hour("block_mw"))
+            if (solution := self._solved(program, goal, horizon)).status != "infeasible":
+                status = on_the_hour.status if solution.status == "optimal" else solution.status
+                return self._planned(solution._replace(status=status), goal, horizon)
         for horizon in self._horizons:
             program = self.program(goal, horizon)
-            if (solution := self._solved(program, horizon)).status != "infeasible":
+            if (solution := self._solved(program, goal, horizon)).status != "infeasible":
                 return self._planned(solution, goal, horizon)
         if goal.like:
             return self.solve(replace(goal, like=None))
         for give_way in (self._allow_lacking_awards, self._allow_new_peak, self._allow_unmet_demand):
             give_way(program, goal, horizon)
-            if (solution := self._solved(program, horizon)).status != "infeasible":
+            if (solution := self._solved(program, goal, horizon)).status != "infeasible":
                 self._require_demand_met(solution, horizon)
                 return self._planned(solution, goal, horizon)
         forced = " and ".join({u.name: 0 for each in horizon.operations for u in each.plant if u.must_run})
         raise FlexbidError(f"{self.inputs.day}: {forced} must run, but a minimum time forbids it; check the outages")
 
+    def _by_period(self, hourly: PlannedDay) -> PlannedDay:
+        """Each hour's plan for all its periods. The grid takes up how the demand for electricity varies within the hour."""
+        steps, stores = self.horizon.slot[self.horizon.day], self.inputs.stores
+        arrays = {name: value[steps] for name, value in vars(hourly).items() if isinstance(value, np.ndarray)}
+        real_mw, mean_mw = (
+            np.array([o.demand.electricity for o in each.operations]) for each in (self.horizon, self.hourly)
+        )
+        arrays["export_mw"] -= (real_mw[self.horizon.day] - mean_mw[steps])[:, None]
+        hours_left = np.cumsum(self.hourly.hours)[steps] - np.cumsum(self.horizon.hours)[self.horizon.day]
+        arrays["levels_mwh"] -= stores.rates(arrays["flows_mw"][:, 0]) * hours_left[:, None]
+        return replace(hourly, running=tuple(hourly.running[step] for step in steps), **arrays)
+
+    def _on_the_hour(self, goal: Goal) -> Solution | None:
+        """The search for the units that run is several times as quick on the hours' mean demands and prices."""
+        if self.hourly is self.horizon or not self.horizon.committed or goal.like:
+            return None
+        solution = self.program(goal, self.hourly).solve(self._gap_eur(goal), self._time_limit_s)
+        return None if solution.status == "infeasible" else solution
+
     def program(self, goal: Goal, horizon: Horizon | None = None) -> Program:
         """The model with the day's data, for those who solve it again with other bounds."""
         inputs, horizon = self.inputs, horizon or self.horizon
-        holds_reserve = goal.most_mw > 0 or (goal.awards_mw is not None and bool(goal.awards_mw.any()))
         layout = Layout.of(
             horizon,
             inputs.site.working_stores,
-            holds_reserve=holds_reserve,
+            holds_reserve=goal.holds_reserve,
             battery_reserve_h=inputs.rules.battery_reserve_h,
             unseen_h=(inputs.products_unseen + 1) * inputs.product_hours,
         )
         program = Program(matrix_of(layout))
-        set_day(program, horizon, inputs, goal, holds_reserve)
+        set_day(program, horizon, inputs, goal.over(horizon))
         self.set_prices(program, goal.prices, horizon)
         return program
 
@@ -102,7 +152,26 @@ class Planner:
         """`prices` are those of the open periods. The look-ahead's follow from them."""
         whole_day = np.concatenate([np.full(self.first_open, prices[0]), prices])
         ahead = mean_over(prices_after(self.inputs.known, whole_day, LOOK_AHEAD_DAYS), _LOOK_AHEAD_STEP_H)
-        set_prices(program, horizon or self.horizon, np.append(prices, ahead), self.inputs.stores)
+        horizon = horizon or self.horizon
+        set_prices(program, horizon, np.append(horizon.mean_per_step(prices), ahead), self.inputs.stores)
+
+    @cached_property
+    def hourly(self) -> Horizon:
+        return self.horizon.by_slot()
+
+    @property
+    def _has_hours(self) -> bool:
+        return len(self.hourly.hours) == len(self.hourly.slot_starts_h)
+
+    def _gap_eur(self, goal: Goal) -> float:
+        inputs = self.inputs
+        demand_mwh = np.abs([each.demand for each in inputs.operations.periods]).sum() * inputs.period_hours
+        gap_eur = max(_GAP_EUR_PER_MWH * (demand_mwh + inputs.stores.usable_mwh.sum()), _LEAST_GAP_EUR)
+        return gap_eur * (_WIDER_GAP if goal.holds_reserve else 1)
+
+    @property
+    def _time_limit_s(self) -> float:
+        return self.inputs.site.bidding.time_limit_s / _SOLVES_PER_GATE
 
     @property
     def horizon(self) -> Horizon:
@@ -117,7 +186,10 @@ class Planner:
         hours = np.array([inputs.period_hours] * len(periods) + [float(_LOOK_AHEAD_STEP_H)] * len(ahead))
         blocks = np.array([block_number(inputs.starts[t]) for t in periods])
         by_day = [periods // size - periods[0] // size for size in dict.fromkeys((round(1 / inputs.period_hours), 1))]
-        return [Horizon(operations, hours, np.append(k, k[-1] + 1 + np.arange(len(ahead))), blocks) for k in by_day]
+        return [
+            Horizon(operations, hours, np.append(k, k[-1] + 1 + np.arange(len(ahead))), blocks, periods - periods[0])
+            for k in by_day
+        ]
 
     def _look_ahead(self) -> list[Operation]:
         """An assumption: the delivery day's demand and own generation again. The outages are the real ones."""
@@ -133,15 +205,13 @@ class Planner:
             steps.append(replace(step, plant=(*step.plant, *generation), max_import_mw=like[0].max_import_mw))
         return steps
 
-    def _solved(self, program: Program, horizon: Horizon) -> Solution:
+    def _solved(self, program: Program, goal: Goal, horizon: Horizon) -> Solution:
         """A store that wastes energy by charging and discharging at once is made to choose, and all is solved again."""
-        inputs, stores = self.inputs, self.inputs.stores
-        demand_mwh = np.abs([each.demand for each in horizon.operations[horizon.day]]).sum() * inputs.period_hours
-        gap_eur = max(_GAP_SHARE * 50 * (demand_mwh + stores.usable_mwh.sum()), _LEAST_GAP_EUR)
+        stores = self.inputs.stores
         is_lossy = stores.charge_efficiency * stores.discharge_efficiency < 1
         is_lossy = is_lossy & (np.arange(len(horizon.hours)) < len(horizon.block))[:, None]
         while True:
-            solution = program.solve(gap_eur, inputs.site.bidding.time_limit_s / _SOLVES_PER_GATE)
+            solution = program.solve(self._gap_eur(goal), self._time_limit_s)
             if solution.status == "infeasible":
                 return solution
             wastes = is_lossy & (np.minimum(solution("charge_mw"), solution("discharge_mw")) > _NOISE_MW)
@@ -197,7 +267,7 @@ class Planner:
             flows_mw=by_outcome.round(9) + 0.0,
             levels_mwh=solution("level_mwh")[day].clip(*inputs.stores.whole),
             worth_eur_per_mwh=-solution.marginal("gift_mwh")[day],
-            carrier_eur_per_mwh=solution.marginal("demand_mw")[day] / inputs.period_hours,
+            carrier_eur_per_mwh=solution.marginal("demand_mw")[day] / horizon.hours[day, None],
             held_mw=held_mw,
             max_import_mw=limits_mw + solution("more_import_mw"),
             objective_eur=solution.objective,

@@ -15,9 +15,9 @@ def stored_eur_per_mwh(inputs: DayInputs, prices: Floats) -> Floats:
     if not inputs.site.working_stores:
         return np.zeros(0)
     planner = Planner(inputs.with_start(DayStart()).without_markets())
-    program, hours = planner.program(Goal(prices)), planner.horizon.hours
+    program, hours = planner.program(Goal(prices), planner.hourly), planner.hourly.hours
     for name in ("unmet_mw", "surplus_mw"):  # a day that needs fuller stores still gets a figure
         program.bound(name, 0, np.inf)
-    from_midnight_h = np.cumsum(hours) - hours / 2 - hours[planner.horizon.day].sum()
+    from_midnight_h = np.cumsum(hours) - hours / 2 - hours[planner.hourly.day].sum()
     weights = hours * (np.abs(from_midnight_h) < _HOURS_AROUND_MIDNIGHT)
     return np.average(-program.relaxed().marginal("gift_mwh"), axis=0, weights=weights).round(2)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from flex_models.arrays import Floats
 from flex_models.errors import FlexbidError
 from flex_models.plant import cycling
 from flex_models.plant.curves import Operation
-from flex_models.plant.dispatch import Dispatches, cheapest, dispatch, loads_mw, upkeep_weight
+from flex_models.plant.dispatch import Dispatches, cheapest, dispatch, net_load_mw, upkeep_weight
 from flex_models.plant.levies import METERS
 from flex_models.plant.ticks import NO_CURVE, Connection, TickCurve, tick_curve, tick_dispatches
 from flex_models.plant.units import (
@@ -111,12 +112,11 @@ def as_near_as_can_be(
     The tanks may take `less_mw` or `more_mw` than the operation's demand holds. Other units run only if they must.
     """
     room = [(c, round(less_mw[c], 7), round(more_mw[c], 7)) for c in (HEAT, COOLING)]
-    pairs = [(c, tank_units(c, less, more, *[_RELUCTANT_GAS_PER_MW] * 2)) for c, less, more in room]
-    tanks = [(c, sign, u) for c, pair in pairs for sign, u in zip((-1, 1), pair, strict=True) if any(u.points[-1])]
+    tanks = {c: tank_units(c, less, more, *[_RELUCTANT_GAS_PER_MW] * 2) for c, less, more in room if less + more}
     cycled = cycling.with_all_cycling(operation.plant)
     with_more = tuple(unit._replace(must_run=unit.must_run or unit.name in running) for unit in cycled)
     for plant in (with_running(cycled, running), with_more, cycled):
-        units, weight = (*(unit for *_, unit in tanks), *plant), upkeep_weight(plant, operation.gas_eur_per_mwh)
+        units, weight = (*chain(*tanks.values()), *plant), upkeep_weight(plant, operation.gas_eur_per_mwh)
         first_tick, found = tick_dispatches(units, operation.demand, Connection(ticks_per_mw), weight)
         if not found.runs.any():
             continue
@@ -124,10 +124,9 @@ def as_near_as_can_be(
         at = [int(np.where(found.runs, np.abs(export_mw - asked_mw), np.inf).argmin())]
         found, departures_mw = Dispatches._make(part[at] for part in found), np.zeros(len(PRODUCTS))
         gas_mw = found.gas_mw.copy()
-        for number, (c, sign, _) in enumerate(tanks):
-            (mw,) = loads_mw(units, number, found, weight)
-            departures_mw[c] += sign * mw
-            gas_mw -= _RELUCTANT_GAS_PER_MW * mw
+        for n, c in enumerate(tanks):
+            departures_mw[c] = -net_load_mw(units, 2 * n, found, weight)[0]
+            gas_mw -= _RELUCTANT_GAS_PER_MW * abs(departures_mw[c])
         ran = tuple(unit.name for unit, state in zip(units, found.states[0], strict=True) if unit.switching and state)
         return Output(export_mw[at], gas_mw.clip(0), found.upkeep_eur_per_h, found.levies), departures_mw, ran
     cause = beyond_the_units(operation.plant, operation.demand, less_mw)

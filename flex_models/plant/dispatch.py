@@ -102,22 +102,29 @@ def _measures(plant: Plant, meter: Meter) -> bool:
     return any(meter(unit).any() for unit in plant)
 
 
-def loads_mw(plant: Plant, number: int, found: Dispatches, gas_mwh_per_eur: float) -> Floats:
-    """What one unit gives in each dispatch, if it has one segment from no load up: the cost's slope in its price."""
-    unit, runs, loads = plant[number], found.runs, np.zeros(len(found.gas_mw))
-    *flows, gas_mw = unit.points[-1]
-    most_mw = max(map(abs, flows))
-    dearer = unit._replace(
-        points=(unit.points[0], (flows[0], flows[1], flows[2], gas_mw + _NUDGE_GAS_PER_MW * most_mw))
-    )
-    if table := dual_table((*plant[:number], dearer, *plant[number + 1 :]), gas_mwh_per_eur):
+def net_load_mw(plant: Plant, giver: int, found: Dispatches, gas_mwh_per_eur: float) -> Floats:
+    """What that unit gives less what the next one takes, in each dispatch: the cost's slope in a price on it.
+
+    Each of the two has one segment, from no load up.
+    """
+    runs, net_mw, pair = found.runs, np.zeros(len(found.gas_mw)), slice(giver, giver + 2)
+    dearer = [
+        unit._replace(
+            points=(
+                unit.points[0],
+                (*unit.points[1][:GAS], unit.points[1][GAS] + _NUDGE_GAS_PER_MW * sum(unit.points[1][:GAS])),
+            )
+        )
+        for unit in plant[pair]
+    ]
+    if table := dual_table((*plant[:giver], *dearer, *plant[pair.stop :]), gas_mwh_per_eur):
         dearer_mw = cost_of_states_mw(table, found.states[runs], found.given_mw[runs])
-        loads[runs] = (dearer_mw - found.cost_mw[runs]) / _NUDGE_GAS_PER_MW
+        net_mw[runs] = (dearer_mw - found.cost_mw[runs]) / _NUDGE_GAS_PER_MW
     else:
         for n in np.flatnonzero(runs):
             by_unit = _on_segments(plant, found.states[n], Demand(*found.given_mw[n]), gas_mwh_per_eur, Unit.flows_mw)
-            loads[n] = np.abs(by_unit[number, :GAS]).max()
-    return np.where(loads < 1e-7, 0.0, np.where(loads > most_mw - 1e-7, most_mw, loads))
+            net_mw[n] = by_unit[pair, :GAS].sum()
+    return np.where(np.abs(net_mw) < 1e-7, 0.0, net_mw)
 
 
 def dispatch(plant: Plant, demand: Demand, net_export_mw: float, gas_mwh_per_eur: float = 0.0) -> Floats:

@@ -47,7 +47,7 @@ def cost_of_states_mw(table: DualTable, states: Ints, supply_mw: Floats) -> Floa
     return _largest_bounds(root, table.duals, table.terms, states[:, table.order], supply_mw)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"nnan", "nsz"})  # so that the maximum compiles to vector instructions
 def _largest_bounds(root: Floats, duals: Floats, terms: Floats, states: Ints, supply_mw: Floats) -> Floats:
     cost_mw, of_states = np.full(len(states), -np.inf), root.copy()
     for point in range(len(states)):
@@ -57,7 +57,7 @@ def _largest_bounds(root: Floats, duals: Floats, terms: Floats, states: Ints, su
                 for k in range(len(root)):
                     of_states[k] += terms[depth, states[point, depth], k]
         electricity, heat, cooling = supply_mw[point]
-        largest = -np.inf
+        largest = -1e300
         for k in range(len(root)):
             largest = max(
                 largest, of_states[k] + heat * duals[1, k] + cooling * duals[2, k] + electricity * duals[0, k]

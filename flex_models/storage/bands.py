@@ -21,6 +21,7 @@ from flex_models.plant.units import ELECTRICITY, PRODUCTS
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import TOLERANCE_MWH, Band, Stores
 
+_COUNTED_SHARE = 0.9  # of a tank's steering, so that a level at its band's edge leaves more than one exact dispatch
 _ENOUGH_SHARE = 0.15  # of a carrier's power: steering beyond this counts for less than steering the others
 
 
@@ -83,8 +84,8 @@ def steerage_of(
         sure_mw[1] = np.where(signs > 0, np.minimum(sure_mw[1], chosen_mw.min(axis=0)), sure_mw[1])
         sure_mw[-1] = np.where(signs < 0, np.maximum(sure_mw[-1], chosen_mw.max(axis=0)), sure_mw[-1])
     drain_mw, fill_mw = planned_mw[0] - planned_mw.min(axis=0), planned_mw.max(axis=0) - planned_mw[0]
-    up_mw = _shared_out(stores, planned_mw.min(axis=0), sure_mw[1], 0, drain_mw + fill_mw)
-    down_mw = _shared_out(stores, planned_mw.max(axis=0), sure_mw[-1], drain_mw + fill_mw, 0)
+    up_mw = _shared_out(stores, planned_mw.min(axis=0), sure_mw[1], 1, 0, drain_mw + fill_mw)
+    down_mw = _shared_out(stores, planned_mw.max(axis=0), sure_mw[-1], -1, drain_mw + fill_mw, 0)
     # Of a carrier's flow, each of its stores may take all that the others give as well.
     extremes_mw = (options.tanks_mw[runs].min(axis=0) - most_mw, options.tanks_mw[runs].max(axis=0) - least_mw)
     lowest_mw = np.where(is_battery, -np.inf, extremes_mw[0][stores.carrier] + stores.charge_mw)
@@ -109,7 +110,7 @@ def _leaves_room(runs: Bools, moves: Floats, step: int) -> Bools:
 
 
 def _shared_out(
-    stores: Stores, planned_mw: Floats, totals_mw: Floats, below_mw: Floats | float, above_mw: Floats | float
+    stores: Stores, planned_mw: Floats, totals_mw: Floats, sign: int, below_mw: Floats | float, above_mw: Floats | float
 ) -> Floats:
     """Each store's part of its carrier's flow: its planned one, and of the rest by the power that it has left."""
     rest_mw = totals_mw[stores.carrier] - stores.by_carrier(planned_mw)[stores.carrier]
@@ -117,7 +118,8 @@ def _shared_out(
         rest_mw > 0, stores.charge_mw - above_mw - planned_mw, stores.discharge_mw - below_mw + planned_mw
     )
     left_mw = np.maximum(left_mw, 0)
-    return planned_mw + left_mw * (rest_mw / np.maximum(stores.by_carrier(left_mw)[stores.carrier], 1e-9)).clip(-1, 1)
+    share = (rest_mw / np.maximum(stores.by_carrier(left_mw)[stores.carrier], 1e-9)).clip(-1, 1)
+    return planned_mw + left_mw * share * np.where(stores.is_battery | (sign * share < 0), 1, _COUNTED_SHARE)
 
 
 class Bands(NamedTuple):

@@ -98,18 +98,23 @@ def _best_reserve(
     blended, bids = np.empty(len(curve.eur_per_h)), np.zeros((3, 2))
     choices = len(reserve.more_mw) if allowed == FREELY else 0
     for u in range(-1, choices):
-        up_mw = int(reserve.more_mw[u]) if u >= 0 else awarded[0]
+        up_mw, least_of_row = int(reserve.more_mw[u]) if u >= 0 else awarded[0], np.inf
+        if u >= 0 and up_mw <= awarded[0]:
+            continue
         for d in range(-1, choices):
             down_mw = int(reserve.more_mw[d]) if d >= 0 else awarded[1]
-            if (u >= 0 and up_mw <= awarded[0]) or (d >= 0 and down_mw <= awarded[1]):
+            if d >= 0 and down_mw <= awarded[1]:
                 continue
             safe = _safe_positions(curve, terms, reserve, stores, known, doubt_mwh, allowed, up_mw, down_mw)
-            if not safe.any():
-                break
             eur_per_h = _blend(blended, bids, curve, safe, terms, reserve, up_mw, down_mw)
             eur_per_h += _LEAST_GAIN_EUR_PER_MWH * (up_mw + down_mw - awarded[0] - awarded[1])
+            if eur_per_h >= least_of_row:  # each further MW gains less than the one before
+                break
+            least_of_row = eur_per_h
             if eur_per_h < least_eur_per_h:
                 best, least_eur_per_h = (up_mw, down_mw), eur_per_h
+        if least_of_row > least_eur_per_h or least_of_row == np.inf:
+            break
     return best[0], best[1], least_eur_per_h
 
 
@@ -240,11 +245,12 @@ def decide_at_prices(
 ) -> tuple[Floats, Floats, Floats]:
     """For many days at once; `days` has each one's intraday price and cleared position. Per day it gives:
 
-    - what is allowed, the final position, and for up and down the MW, price and share of the energy bids
+    - what is allowed, the final position, and for up and down the MW, price and share of the energy bids; then the
+      expected cost
     - the flows, [outcome, store]
     - the units' net export, [outcome]
     """
-    figures, units_mw = np.zeros((len(days), 8)), np.full((len(days), 3), np.nan)
+    figures, units_mw = np.zeros((len(days), 9)), np.full((len(days), 3), np.nan)
     flows_mw = np.zeros((len(days), 3, known.shape[2]))
     for day in range(len(days)):
         hours, ticks, most_in, most_out, fee, price, noise, stretch, _, trade, steps, tick, limit = terms
@@ -252,7 +258,7 @@ def decide_at_prices(
             hours, ticks, most_in, most_out, fee, price, noise, stretch, days[day, 1], trade, steps, tick, limit
         )
         decision = decide(options, its_terms, reserve, limits, stores, known[day])
-        figures[day, 0], figures[day, 1] = decision.allowed, days[day, 1]
+        figures[day, 0], figures[day, 1], figures[day, 8] = decision.allowed, days[day, 1], decision.eur_per_h
         if len(decision.positions_mw):
             n = int(np.searchsorted(decision.triggers, days[day, 0])) - 1
             figures[day, 1], figures[day, 2], figures[day, 3] = (
@@ -260,16 +266,10 @@ def decide_at_prices(
                 decision.up_mw,
                 decision.down_mw,
             )
-            figures[day, 4:6], figures[day, 6:8] = decision.bid_prices, decision.shares
-            flows_mw[day], units_mw[day] = decision.flows_mw[n], decision.units_mw[n]
+            for side in range(2):  # loops compile far more quickly than slices do
+                figures[day, 4 + side], figures[day, 6 + side] = decision.bid_prices[side], decision.shares[side]
+            for outcome in range(3):
+                units_mw[day, outcome] = decision.units_mw[n, outcome]
+                for s in range(known.shape[2]):
+                    flows_mw[day, outcome, s] = decision.flows_mw[n, outcome, s]
     return figures, flows_mw, units_mw
-
-
-def worth_before(
-    options: Options, terms: Terms, reserve: Reserve, limits: Limits, stores: Stores, known: Floats
-) -> Floats:
-    """For many levels at once: what each is worth at the product's start, in EUR."""
-    eur = np.zeros(len(known))
-    for n in range(len(known)):
-        eur[n] = -decide(options, terms, reserve, limits, stores, known[n]).eur_per_h * terms.hours
-    return eur

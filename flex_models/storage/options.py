@@ -15,14 +15,15 @@ from flex_models.planner.planner import PlannedDay
 from flex_models.plant import cycling
 from flex_models.plant.curves import Operation
 from flex_models.plant.delivery import cheapest_near, curve_of_lineup, tank_units
-from flex_models.plant.dispatch import LEAST_FUEL_EUR_PER_MWH, Dispatches, loads_mw, upkeep_weight
+from flex_models.plant.dispatch import LEAST_FUEL_EUR_PER_MWH, Dispatches, net_load_mw, upkeep_weight
 from flex_models.plant.levies import OUTPUT_BONUS, SURCHARGE, bonus_eur_per_h
 from flex_models.plant.ticks import require_few_ticks
 from flex_models.plant.units import ELECTRICITY, PRODUCTS, Plant, output_range_mw, with_running
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import Stores
 
-_STEERING_SHARE = 0.3  # of the tanks' power: how far beyond the planned flow a way steers them
+# Of the tanks' power: how far beyond the planned flow a way steers them. Two carriers' would else get in each other's way.
+_STEERING_SHARES = {1: 2.0, 2: 0.4}
 _PRICE_RATIO = 1.25  # the worth of a stored MWh is rounded to powers of this, so that periods share a table of duals
 _DEAD_BAND = 0.15  # of that worth: what a departure from the planned flow must gain
 _STEEP_EUR_PER_MWH = 1000.0
@@ -89,7 +90,7 @@ def _targets_and_prices(
     for signs in product((-1, 1), repeat=len(stores.tank_carriers)):
         step_mw = np.zeros(len(PRODUCTS))
         step_mw[stores.tank_carriers] = np.multiply(signs, np.maximum(most_mw, -least_mw)[stores.tank_carriers])
-        ways.append(((planned_mw + _STEERING_SHARE * step_mw).clip(least_mw, most_mw), steep))
+        ways.append(((planned_mw + _STEERING_SHARES[len(signs)] * step_mw).clip(least_mw, most_mw), steep))
     return ways
 
 
@@ -124,10 +125,10 @@ def _with_tanks(
         weight, units = upkeep_weight(plant, operation.gas_eur_per_mwh), (*tanks, *plant)
         found = cheapest_near(units, supply_mw, weight, ticks_per_mw, may_cycle=False)
         cost_mw = found.cost_mw.copy()
-        for number, (c, side) in enumerate(product(range(len(carriers)), (0, 1))):
-            moved_mw = loads_mw(units, number, found, weight)
-            tanks_mw[:, carriers[c]] += moved_mw if side else -moved_mw
-            cost_mw -= moved_mw * its_prices[c][side]
+        for n, (c, (less_gas, more_gas)) in enumerate(zip(carriers, its_prices, strict=True)):
+            less_mw = net_load_mw(units, 2 * n, found, weight)
+            tanks_mw[:, c] -= less_mw
+            cost_mw -= np.where(less_mw > 0, less_gas, -more_gas) * less_mw
         export_mw = export_mw + found.miss_mw
         eur_per_h = _eur_per_h(operation, plant, cost_mw, found, export_mw)
         parts = (np.split(part, np.cumsum(sizes)[:-1]) for part in (export_mw, eur_per_h, tanks_mw))

@@ -15,7 +15,7 @@ from flex_models.market.history import mean_over
 from flex_models.planner.planner import Goal, PlannedDay, Planner
 from flex_models.plant.units import ELECTRICITY, GAS
 
-_TANK_STEERING_SHARE = 0.1
+_TANK_STEERING_SHARE = 0.1  # of its power: a first guess at how fast trades can restore a tank's level
 _CREDIT_SHARE = _P(
     "CREDIT", 0.8
 )  # of what a running unit's range could earn, as the tanks and boilers cannot always follow it
@@ -25,7 +25,8 @@ def goal_of(day: LadderDay, planner: Planner) -> Goal:
     """With no aFRR held."""
     size = len(day.products) // len(day.inputs.starts)
     prices = mean_over(day.expected_prices, size)[planner.first_open :]
-    goal = Goal(prices, stores_serve_requests=day.may_use_stores, tank_steering_share=_TANK_STEERING_SHARE)
+    steering_mw = np.tile(_TANK_STEERING_SHARE * day.inputs.stores.charge_mw, (len(prices), 2, 1))
+    goal = Goal(prices, stores_serve_requests=day.may_use_stores, steering_mw=steering_mw, is_rough=day.is_rehearsal)
     if day.auction:
         cleared_mw = np.array(day.auction.positions_mw[planner.first_open :])
         goal = replace(goal, cleared_mw=cleared_mw, trade_eur_per_mwh=day.trade_eur_per_mwh)
@@ -40,28 +41,29 @@ def _running_eur_per_h(day: LadderDay, planner: Planner, goal: Goal) -> Floats |
     groups = planner.horizon.committed
     if day.is_plain or not day.inputs.trades("intraday") or not any(group.points.shape[1] > 1 for group in groups):
         return None
-    solution, open_day = planner.program(goal).relaxed(), planner.horizon.day
+    hourly = planner.hourly
+    solution = planner.program(goal, hourly).relaxed()
     if solution.status == "infeasible":
         return None
-    carrier_prices = solution.marginal("demand_mw")[open_day] / day.inputs.period_hours
-    size, eur_per_h = len(day.products) // len(day.inputs.starts), np.zeros((len(goal.prices), len(groups)))
-    for t, price in enumerate(goal.prices):
-        product, operation = (planner.first_open + t) * size, planner.horizon.operations[t]
-        costs, _, shares, revenues = day.request_terms(product, None)
-        for g, group in enumerate(groups):
-            step, unit = group.points[t, -1] - group.points[t, 0], group.variants[t]
-            if not step[ELECTRICITY]:
-                continue
-            others_eur_per_h = step[GAS] * operation.gas_eur_per_mwh - step[1:GAS] @ carrier_prices[t, 1:]
-            own_eur_per_h = unit.variable_eur_per_h()[-1] - unit.variable_eur_per_h()[0]
-            cost = (others_eur_per_h + own_eur_per_h) / step[ELECTRICITY]
-            up, down = (
-                np.interp(sign * cost, costs[side], revenues[side] - shares[side] * costs[side])
-                * day.bids_beyond_awards
-                for side, sign in enumerate((1, -1))
-            )
-            traded = np.maximum(price + day.departures[product] - cost, 0).mean()
-            eur_per_h[t, g] = abs(step[ELECTRICITY]) * (max(up, price - cost + down, traded) - max(price - cost, 0))
+    steps = np.searchsorted(hourly.first_period, np.arange(len(goal.prices)), side="right") - 1
+    carrier_prices = (solution.marginal("demand_mw") / hourly.hours[:, None])[steps]
+    products = slice(planner.first_open * (size := len(day.products) // len(day.inputs.starts)), None, size)
+    costs, _, shares, revenues = np.moveaxis(day.best_request_terms[products], 1, 0)
+    gains = (revenues - shares * costs) * day.bids_beyond_awards  # [period, up or down, cost]
+    eur_per_h, gas_price = np.zeros((len(goal.prices), len(groups))), day.inputs.fuel_eur_per_mwh
+    for g, group in enumerate(groups):
+        span = (group.points[:, -1] - group.points[:, 0])[planner.horizon.day]
+        own_eur_per_h = (group.variable_eur_per_h()[:, -1] - group.variable_eur_per_h()[:, 0])[planner.horizon.day]
+        own_eur_per_h -= group.variants[0].bonus.eur_per_mwh * span[:, ELECTRICITY] * (goal.prices > 0)
+        span_eur_per_h = own_eur_per_h + span[:, GAS] * gas_price - (span[:, 1:GAS] * carrier_prices[:, 1:]).sum(axis=1)
+        cost = span_eur_per_h / np.where(span[:, ELECTRICITY], span[:, ELECTRICITY], 1)
+        up, down = (
+            np.array([np.interp(sign * each, costs[t, side], gains[t, side]) for t, each in enumerate(cost)])
+            for side, sign in enumerate((1, -1))
+        )
+        margin = goal.prices - cost
+        traded = np.maximum(margin[:, None] + day.departures[products], 0).mean(axis=1)
+        eur_per_h[:, g] = np.abs(span[:, ELECTRICITY]) * (np.max([up, margin + down, traded], axis=0) - margin.clip(0))
     return _CREDIT_SHARE * eur_per_h
 
 

@@ -45,7 +45,7 @@ def planned_plan(day: LadderDay, planner: Planner, awards: Awards, orders: Order
 
 def cheapest_plan(day: LadderDay, planner: Planner) -> Plan:
     """For a day whose prices are known before its positions are chosen."""
-    planned = planner.solve(Goal(day.day_ahead_prices))
+    planned = planner.solve(Goal(day.day_ahead_prices, is_rough=day.is_rehearsal))
     route = route_of(day.inputs, planned, np.zeros(planned.held_mw.shape, np.int64), _REACH_MW)
     policies = policies_along(day, route, planned.export_mw[:, 0])
     plan = plan_along(day, route, policies, list(expected_path(day, policies)))

@@ -99,7 +99,11 @@ def _worth_before(
     known = np.zeros((len(levels_mwh), 4, len(planned_mwh)))
     known[:, LOW], known[:, HIGH] = (levels_mwh - half_mwh).clip(*band), (levels_mwh + half_mwh).clip(*band)
     known[:, MEAN], known[:, LAST_DOUBT] = levels_mwh, doubt_mwh[-1]
-    eur = compiled.worth_before(*policy.parts, stores, known).reshape(len(which), _LEVELS)
+    days = np.tile([policy.terms.price, policy.terms.cleared_mw], (len(known), 1))
+    eur = (
+        -compiled.decide_at_prices(*policy.parts, stores, known, days)[0][:, -1].reshape(len(which), -1)
+        * policy.terms.hours
+    )
     eur = np.where(np.isfinite(eur), eur, 0.0)
     return eur - eur[:, :1]
 

@@ -17,6 +17,7 @@ from flex_models.storage.stores import Band
 
 # Of a store's usable size: the width of the band in which the day promises to leave it. Each is tried in turn.
 _BATTERY_END_SHARES, _TANK_END_SHARES = (0.4, 0.6, 1.0), (0.1, 0.3, 1.0)
+_TRIES = 3
 _MARGIN_MW = 0.15  # for what a part-load curve takes from the room that the planner counted on
 
 
@@ -78,28 +79,40 @@ def _end_bands(inputs: DayInputs, planned: PlannedDay, steerage: Steerage) -> It
 
 
 def holding_route(planner: Planner, goal: Goal, safe_schedule: tuple[Running, ...] = ()) -> Route:
-    """The cheapest route that holds the goal's awards. If there is none, it holds as much of them as it can.
+    """The cheapest route that holds the goal's awards, or what it tenders. If there is none, it holds as much as it can.
 
-    Each try that fails is followed by a more cautious one, and the last is on the schedule that held the whole tender.
+    Each try that fails teaches the planner what the exact curves lacked. The last is on the schedule that held the tender.
     """
-    assert goal.awards_mw is not None
-    awards_mw, margin_mw = goal.awards_mw, np.zeros(goal.awards_mw.shape)
-    cautious = replace(goal, tank_steering_share=0.0)
-    tries = [goal, goal, cautious, *[replace(each, like=safe_schedule) for each in (goal, cautious) if safe_schedule]]
-    route = None
-    for each in tries:
-        if route and each is goal and not route.no_room:
-            continue
-        planned = planner.solve(replace(each, awards_mw=awards_mw + margin_mw * (each.like is None)))
-        route = route_of(planner.inputs, planned, np.minimum(_whole_mw(planned.held_mw), awards_mw))
-        if route.holds or not awards_mw.any():
+    awards_mw, is_tender = goal.awards_mw, goal.awards_mw is None
+    for number in range(_TRIES + bool(safe_schedule)):
+        if number == _TRIES:
+            goal = replace(goal, awards_mw=awards_mw, like=safe_schedule)
+        planned = planner.solve(goal)
+        held_mw = _whole_mw(planned.held_mw)
+        route = route_of(planner.inputs, planned, held_mw if awards_mw is None else np.minimum(held_mw, awards_mw))
+        if goal.is_rough:
             return route
-        margin_mw[route.no_room] += _MARGIN_MW * (awards_mw[route.no_room] > 0)
-    assert route
-    return cut_until_it_holds(planner, cautious, route, by_block=False)
+        if route.holds or not route.held_mw.any() or (is_tender and route.bands.fails_at is None):
+            break
+        if goal.awards_mw is not None:
+            lacks_room = np.isin(np.arange(len(held_mw)), route.no_room)[:, None]
+            goal = replace(goal, awards_mw=goal.awards_mw + _MARGIN_MW * lacks_room * (route.held_mw > 0))
+        if route.bands.fails_at is not None:
+            goal = replace(goal, steering_mw=None if number else _steering_mw(planner.inputs, route, goal))
+    return _cut_until_it_holds(planner, goal, route, by_block=is_tender)
 
 
-def cut_until_it_holds(planner: Planner, goal: Goal, route: Route, by_block: bool) -> Route:
+def _steering_mw(inputs: DayInputs, route: Route, goal: Goal) -> Floats | None:
+    """No more than half of what that route really has, as the next one will differ from it."""
+    if goal.steering_mw is None:
+        return None
+    size, flows_mw = round(inputs.period_hours / inputs.product_hours), route.planned.flows_mw
+    up_mw, down_mw = (inputs.stores.flows_mw(rate[::size]) for rate in route.steerage[:2])
+    found_mw = np.stack([up_mw - flows_mw.min(axis=1), flows_mw.max(axis=1) - down_mw], axis=1)
+    return (found_mw / 2).clip(0, goal.steering_mw)
+
+
+def _cut_until_it_holds(planner: Planner, goal: Goal, route: Route, by_block: bool) -> Route:
     """With ever fewer MW where the route fails: in whole blocks, or else only in the periods that have no room."""
     inputs, blocks = planner.inputs, planner.horizon.block
     while not route.holds and route.held_mw.any():

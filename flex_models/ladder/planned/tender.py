@@ -13,7 +13,7 @@ from flex_models.ladder.day import LadderDay
 from flex_models.ladder.planned.goals import goal_of, planner_warnings, solver_fields
 from flex_models.ladder.planned.plan import plan_along
 from flex_models.ladder.planned.policies import _P, Stop, expected_path, policies_along
-from flex_models.ladder.planned.routes import Route, cut_until_it_holds, route_of
+from flex_models.ladder.planned.routes import Route, holding_route
 from flex_models.ladder.tender import BlockTender, bid_values, capacity_bids
 from flex_models.planner.planner import Goal, Planner
 
@@ -29,9 +29,8 @@ def planned_tender(day: LadderDay, planner: Planner) -> Tender:
     worth = (
         np.array([[_hoped_for(day, grid) for grid in day.price_grids(b)] for b in range(len(hours))]) * hours[:, None]
     )
-    planned = planner.solve(replace(goal, capacity_eur_per_mw=worth, most_mw=day.most_mw))
-    route = route_of(inputs, planned, planned.held_mw.round().astype(np.int64))
-    route = cut_until_it_holds(planner, goal, route, by_block=True)
+    route = holding_route(planner, replace(goal, capacity_eur_per_mw=worth, most_mw=day.most_mw))
+    planned = route.planned
     most_mw = np.array([route.held_mw[list(periods)].min(axis=0) for periods in inputs.blocks])
     fields = day.provenance.with_warnings(*planner_warnings(day, planned)).as_fields() | solver_fields(planned)
     if not most_mw.any():
@@ -63,7 +62,7 @@ def _costs_eur(day: LadderDay, planner: Planner, goal: Goal, route: Route, most_
     The whole tender is raised in steps, on several courses of the day-ahead price, and the duals say what one more MW
     of each product then costs. They take fractions of units to run; what whole ones cost on top is shared by all MW.
     """
-    program = planner.program(replace(goal, most_mw=day.most_mw))
+    program = planner.program(replace(goal, most_mw=day.most_mw), planner.hourly)
 
     def solved(fraction: float) -> tuple[float, Floats]:
         program.fix("block_mw", fraction * most_mw)
@@ -71,11 +70,12 @@ def _costs_eur(day: LadderDay, planner: Planner, goal: Goal, route: Route, most_
         return solution.objective, solution.marginal("block_mw")
 
     in_fractions_eur = solved(1)[0] - solved(0)[0]
+    goal = replace(goal, is_rough=True)
     whole = planner.solve(replace(goal, awards_mw=route.held_mw, like=route.planned.running))
     on_top_eur = max(whole.objective_eur - planner.solve(goal).objective_eur - in_fractions_eur, 0) / most_mw.sum()
     marginal_eur = []
     for prices in day.possible_auctions(_PAIRS_OF_AUCTIONS):
-        planner.set_prices(program, prices)
+        planner.set_prices(program, prices, planner.hourly)
         marginal_eur.append([solved(fraction)[1] for fraction in _FRACTIONS])
     by_fraction = np.maximum(np.mean(marginal_eur, axis=0), 0) + on_top_eur + _MARKUP
     return [
