@@ -1,6 +1,7 @@
 """A probabilistic forecast: for each time, sorted scenarios with fixed weights, finer in the tails."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,10 +48,14 @@ class Distribution:
         """That there is a price, and it is strictly above each of `prices`."""
         return self.probability[time] * (1 - np.interp(prices, self.scenarios[time], LEVELS, left=0, right=1))
 
+    @cached_property
+    def _excess_at_scenarios(self) -> Floats:
+        return np.maximum(self.scenarios[:, None] - self.scenarios[..., None], 0) @ WEIGHTS
+
     def mean_excess(self, time: int, prices: Floats) -> Floats:
         """The expectation of how far the price lies above each of `prices`, counting zero where it does not."""
         scenarios = self.scenarios[time]
-        at_scenarios = np.maximum(scenarios - scenarios[:, None], 0) @ WEIGHTS
+        at_scenarios = self._excess_at_scenarios[time]
         return self.probability[time] * (
             np.interp(prices, scenarios, at_scenarios) + np.maximum(scenarios[0] - prices, 0)
         )

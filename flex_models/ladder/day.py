@@ -183,6 +183,8 @@ class LadderDay:
     @cached_property
     def best_request_terms(self) -> Floats:
         markets = self.energy_markets(expected=True)
+        if not self.expects_requests:  # they are the same for every product
+            return np.array([np.stack([market.terms((0,), None) for market in markets], axis=1)] * len(self.products))
         return np.array(
             [np.stack([market.terms(each.quarters, None) for market in markets], axis=1) for each in self.products]
         )

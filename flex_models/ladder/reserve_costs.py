@@ -56,7 +56,7 @@ class ReserveValuer:
         if self.markets[0].forecast is None:
             up_price, down_price = self._best_prices(products, costs)
             return replace(costs, up=costs.up._replace(price=up_price), down=costs.down._replace(price=down_price))
-        for _ in range(_ROUNDS):
+        for _ in range(1 if self._day.is_rehearsal else _ROUNDS):
             costs = self.at_prices(products, *self._best_prices(products, costs))
         return costs
 

@@ -18,7 +18,7 @@ from flex_models.plant.delivery import cheapest_near, curve_of_lineup, tank_unit
 from flex_models.plant.dispatch import LEAST_FUEL_EUR_PER_MWH, Dispatches, net_load_mw, upkeep_weight
 from flex_models.plant.levies import OUTPUT_BONUS, SURCHARGE, bonus_eur_per_h
 from flex_models.plant.ticks import require_few_ticks
-from flex_models.plant.units import ELECTRICITY, PRODUCTS, Plant, output_range_mw, with_running
+from flex_models.plant.units import ELECTRICITY, PRODUCTS, Plant, Running, output_range_mw, with_running
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import Stores
 
@@ -34,13 +34,39 @@ Way = tuple[int, Floats, Floats, Floats]  # the first tick, and the three arrays
 def day_options(
     operations: Sequence[Operation], planned: PlannedDay, stores: Stores, ticks_per_mw: int, reach_mw: float = np.inf
 ) -> list[Options]:
-    """Per open period, as far as `reach_mw` beyond the planned outputs."""
+    """Per open period, as far as `reach_mw` beyond the planned outputs. Periods that are alike share theirs."""
     totals_mw = stores.by_carrier(planned.flows_mw)
-    units_mw = planned.export_mw + totals_mw[..., ELECTRICITY]
+    units_mw = (planned.export_mw + totals_mw[..., ELECTRICITY]).round(8)
     totals_mw[..., ELECTRICITY] = 0
-    plants = [with_running(each.plant, running) for each, running in zip(operations, planned.running, strict=True)]
+    firsts: dict[tuple, int] = {}
+    like = [
+        firsts.setdefault((each.demand, each.plant, each.max_import_mw, running, mw.tobytes(), tanks_mw.tobytes()), t)
+        for t, (each, running, mw, tanks_mw) in enumerate(
+            zip(operations, planned.running, units_mw, totals_mw, strict=True)
+        )
+    ]
+    at = list(firsts.values())
+    schedule, worth = [planned.running[t] for t in at], planned.worth_eur_per_mwh[at]
+    made = _options(
+        [operations[t] for t in at], schedule, units_mw[at], totals_mw[at], worth, stores, ticks_per_mw, reach_mw
+    )
+    return [made[at.index(t)] for t in like]
+
+
+def _options(
+    operations: Sequence[Operation],
+    schedule: Sequence[Running],
+    units_mw: Floats,
+    totals_mw: Floats,
+    worth_eur_per_mwh: Floats,
+    stores: Stores,
+    ticks_per_mw: int,
+    reach_mw: float,
+) -> list[Options]:
+    """`units_mw` and `totals_mw` are the planned outputs and flows into each carrier's tanks, per period and outcome."""
+    plants = [with_running(each.plant, running) for each, running in zip(operations, schedule, strict=True)]
     if not stores.tank_carriers:
-        ways = [[_without_tanks(*each, ticks_per_mw)] for each in zip(operations, planned.running, strict=True)]
+        ways = [[_without_tanks(*each, ticks_per_mw)] for each in zip(operations, schedule, strict=True)]
     else:
         spans = [
             _span(each, plant, mw, stores, ticks_per_mw, reach_mw)
@@ -48,7 +74,7 @@ def day_options(
         ]
         by_kind = [
             _with_tanks(operations, plants, spans, targets_mw, prices, stores, ticks_per_mw)
-            for targets_mw, prices in _targets_and_prices(operations, planned, totals_mw[:, 0], stores)
+            for targets_mw, prices in _targets_and_prices(operations, worth_eur_per_mwh, totals_mw[:, 0], stores)
         ]
         ways = [list(each) for each in zip(*by_kind, strict=True)]
     if len(stores.carrier):
@@ -72,7 +98,7 @@ def _span(
 
 
 def _targets_and_prices(
-    operations: Sequence[Operation], planned: PlannedDay, planned_mw: Floats, stores: Stores
+    operations: Sequence[Operation], worth_eur_per_mwh: Floats, planned_mw: Floats, stores: Stores
 ) -> list[tuple[Floats, Floats]]:
     """Per way: the flows [period, carrier], and the MW of gas that one MW less and one MW more count as.
 
@@ -81,7 +107,7 @@ def _targets_and_prices(
     gas_eur_per_mwh = max(operations[0].gas_eur_per_mwh, LEAST_FUEL_EUR_PER_MWH)
     steep = np.full((*planned_mw.shape, 2), 4 ** np.ceil(np.log(_STEEP_EUR_PER_MWH / gas_eur_per_mwh) / np.log(4)))
     usable_mwh = np.maximum(stores.by_carrier(stores.usable_mwh), 1e-9)
-    worth = stores.by_carrier(planned.worth_eur_per_mwh * stores.usable_mwh) / usable_mwh / gas_eur_per_mwh
+    worth = stores.by_carrier(worth_eur_per_mwh * stores.usable_mwh) / usable_mwh / gas_eur_per_mwh
     size = _PRICE_RATIO ** np.round(np.log(np.maximum(np.abs(worth), 0.05)) / np.log(_PRICE_RATIO))
     worth = np.sign(worth) * size * (np.abs(worth) > 0.05)
     priced = np.stack([_DEAD_BAND * size + worth, _DEAD_BAND * size - worth], axis=-1)
@@ -146,7 +172,7 @@ def _eur_per_h(operation: Operation, plant: Plant, cost_mw: Floats, found: Dispa
     return cost_mw * max(operation.gas_eur_per_mwh, LEAST_FUEL_EUR_PER_MWH) + fixed - on_feed_in
 
 
-def _without_tanks(operation: Operation, running: tuple[str, ...], ticks_per_mw: int) -> Way:
+def _without_tanks(operation: Operation, running: Running, ticks_per_mw: int) -> Way:
     curve = curve_of_lineup(operation, running, ticks_per_mw)
     export_mw = (curve.first_tick + np.arange(len(curve.gas_mw))) / ticks_per_mw + curve.imbalance_mw
     eur_per_h = curve.gas_mw * max(operation.gas_eur_per_mwh, LEAST_FUEL_EUR_PER_MWH) + curve.upkeep_eur_per_h

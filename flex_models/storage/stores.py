@@ -22,6 +22,7 @@ CARRIER_OF: dict[Kind, int] = {"heat": HEAT, "cold": COOLING, "battery": ELECTRI
 MAX_STORES = 20
 TOLERANCE_MWH = 1e-5
 _BATTERY_EFFICIENCY = 0.95  # each way
+_EACH_CARRIER = np.eye(len(PRODUCTS))
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Power = Annotated[float, Field(gt=0, le=200)]
@@ -134,7 +135,7 @@ class Stores(NamedTuple):
 
     def by_carrier(self, by_store: Floats) -> Floats:
         """Sums of [..., store] as [..., carrier]."""
-        return by_store @ np.eye(len(PRODUCTS))[self.carrier]
+        return by_store @ _EACH_CARRIER[self.carrier]
 
     def rates(self, flows_mw: Floats) -> Floats:
         return np.where(flows_mw > 0, flows_mw * self.charge_efficiency, flows_mw / self.discharge_efficiency)

@@ -47,11 +47,13 @@ def route_of(inputs: DayInputs, planned: PlannedDay, held_mw: Ints, reach_mw: fl
         for each, limit_mw in zip(inputs.operations.periods[first_open:], planned.max_import_mw, strict=True)
     ]
     options = day_options(operations, planned, stores, inputs.ticks_per_mw, reach_mw)
-    by_period, no_room = [], []
+    rules = stores, inputs.ticks_per_mw, inputs.request_step, inputs.rules.battery_reserve_h
+    by_period, no_room, found = [], [], dict[tuple, Steerage | None]()
     for t, operation in enumerate(operations):
-        rules = stores, inputs.ticks_per_mw, inputs.request_step, inputs.rules.battery_reserve_h
         grid_mw, flows_mw = (operation.max_import_mw, operation.max_export_mw), planned.flows_mw[t]
-        steerage = steerage_of(options[t], flows_mw, held_mw[t], grid_mw, *rules)
+        if (case := (id(options[t]), flows_mw.tobytes(), *held_mw[t], *grid_mw)) not in found:
+            found[case] = steerage_of(options[t], flows_mw, held_mw[t], grid_mw, *rules)
+        steerage = found[case]
         if steerage is None and held_mw[t].any():
             no_room.append(t)
         rates = stores.rates(flows_mw[0])
