@@ -26,6 +26,7 @@ from flex_models.schedule.state import running_in, start_costs_eur
 from flex_models.storage import compiled
 from flex_models.storage.policy import Policy
 from flex_models.storage.state import flows_of
+from flex_models.storage.stores import TOLERANCE_MWH
 
 OUTCOMES = 3  # no request, a full one up, a full one down
 _SIGNS = np.array([1, -1])
@@ -186,7 +187,9 @@ def _deliver(step: Followed, inputs: DayInputs, t: int, level_mwh: Floats, units
     available = {unit.name: unit.must_run for unit in operation.plant if unit.switching}
     step.running = tuple(name for name, forced in available.items() if forced or name in step.period.units_running)
     least_mw, most_mw = stores.flow_limits_mw(level_mwh, step.period.minutes / 60)
-    step.flows_mw = step.flows_mw.clip(least_mw[:, None], most_mw[:, None])
+    within_mw = step.flows_mw.clip(least_mw[:, None], most_mw[:, None])
+    is_rounding = np.abs(within_mw - step.flows_mw) < TOLERANCE_MWH  # which no unit should be started for
+    step.flows_mw = np.where(is_rounding, step.flows_mw, within_mw)
     at = np.nonzero(step.time_share > 0)
     tanks_mw, asked_mw = stores.by_carrier(step.flows_mw[at] * ~stores.is_battery), units_mw[at]
     if is_exact:

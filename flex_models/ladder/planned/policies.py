@@ -31,7 +31,6 @@ _TANK_CURVATURE, _BATTERY_END_CURVATURE = (
 _LEAST_WORTH_EUR_PER_MWH = 20.0
 _BID_SHARES = np.array([0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0])  # of the largest reserve: the sizes of an energy bid
 _NO_LIMIT_MW = 1e6  # a stored plan holds no infinity
-_TANK_DP = _P("TANKDP", 0)
 
 
 def policies_along(
@@ -44,12 +43,12 @@ def policies_along(
     """
     inputs, stores = day.inputs, day.inputs.stores
     size, first_open = round(inputs.period_hours / inputs.product_hours), len(inputs.start.under_way)
-    planned_mwh = _planned_levels(inputs.levels.opening_mwh, route.planned.levels_mwh, size)
+    planned_mwh = route.planned_mwh
     edges, policies = _without_gaps(route.bands.edges, planned_mwh), list[Policy]()
     worth = np.repeat(route.planned.worth_eur_per_mwh, size, axis=0)
     scale = np.maximum(np.abs(worth).mean(axis=0), _LEAST_WORTH_EUR_PER_MWH) / stores.usable_mwh
     curvature = scale * np.where(stores.is_battery, _BATTERY_END_CURVATURE, _TANK_CURVATURE)
-    by_decisions = np.flatnonzero(stores.is_battery | bool(_TANK_DP))
+    by_decisions = np.flatnonzero(stores.is_battery | day.counts_on_later_markets | route.held_mw.any())
     for n in reversed(range(len(worth))):
         beyond_plan_mwh = (np.linspace(*edges.at(n + 1), _LEVELS) - planned_mwh[n + 1]).T
         worth_eur = beyond_plan_mwh * (worth[n][:, None] - curvature[:, None] * beyond_plan_mwh / 2)
@@ -74,13 +73,6 @@ def policies_along(
             )
         )
     return policies[::-1]
-
-
-def _planned_levels(opening_mwh: Floats, by_period_mwh: Floats, size: int) -> Floats:
-    """At each product's start, and at the day's end."""
-    edges_mwh = np.vstack([opening_mwh, by_period_mwh])
-    steps_mwh = np.repeat(np.diff(edges_mwh, axis=0) / size, size, axis=0)
-    return np.cumsum(np.vstack([opening_mwh, steps_mwh]), axis=0)
 
 
 def _without_gaps(edges: Band, planned_mwh: Floats) -> Band:

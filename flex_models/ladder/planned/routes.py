@@ -10,7 +10,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.planner.planner import Goal, PlannedDay, Planner
 from flex_models.plant.curves import Operation
 from flex_models.plant.units import Running
-from flex_models.storage.bands import Bands, Steerage, bands_of, reached_at_the_end, stacked, steerage_of
+from flex_models.storage.bands import Bands, Steerage, bands_of, needed_at_the_end, reached_at_the_end, stacked, steerage_of
 from flex_models.storage.options import day_options
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import Band
@@ -26,6 +26,7 @@ class Route:
     """Lists and arrays have a row for each open period; the bands one for each of their products."""
 
     planned: PlannedDay
+    planned_mwh: Floats  # [product, store]: at each one's start, and at the day's end
     operations: list[Operation]
     options: list[Options]
     held_mw: Ints  # [period, up or down]
@@ -58,26 +59,38 @@ def route_of(inputs: DayInputs, planned: PlannedDay, held_mw: Ints, reach_mw: fl
             no_room.append(t)
         rates = stores.rates(flows_mw[0])
         by_period.append(steerage or Steerage(rates, rates, rates, rates, 0 * rates, *stores.whole))
-    steerage, opening = stacked(by_period, round(inputs.period_hours / hours)), inputs.levels.opening_band
-    for end in _end_bands(inputs, planned, steerage):
+    size = round(inputs.period_hours / hours)
+    steerage, opening = stacked(by_period, size), inputs.levels.opening_band
+    planned_mwh = _planned_levels(inputs.levels.opening_mwh, planned.levels_mwh, size)
+    for end in _end_bands(inputs, planned_mwh, steerage):
         bands = bands_of(steerage, stores, hours, inputs.products_unseen, opening, end)
         if bands.fails_at is None:
             break
     end = reached_at_the_end(steerage, stores, hours, opening, bands.edges)
-    return Route(planned, operations, options, held_mw, no_room, steerage, bands, end)
+    return Route(planned, planned_mwh, operations, options, held_mw, no_room, steerage, bands, end)
 
 
-def _end_bands(inputs: DayInputs, planned: PlannedDay, steerage: Steerage) -> Iterator[Band]:
-    """What an earlier plan has promised, and then ever wider ones around the planned levels."""
+def _planned_levels(opening_mwh: Floats, by_period_mwh: Floats, size: int) -> Floats:
+    edges_mwh = np.vstack([opening_mwh, by_period_mwh])
+    steps_mwh = np.repeat(np.diff(edges_mwh, axis=0) / size, size, axis=0)
+    return np.cumsum(np.vstack([opening_mwh, steps_mwh]), axis=0)
+
+
+def _end_bands(inputs: DayInputs, planned_mwh: Floats, steerage: Steerage) -> Iterator[Band]:
+    """What an earlier plan has promised, and then ever wider ones around the planned levels.
+
+    A narrower one than the requests need would force the stores off their plan, hours before anything is requested.
+    """
     stores = inputs.stores
     if inputs.levels.promised_band:
         yield inputs.levels.promised_band
     in_doubt_mwh = steerage.doubt_rate[-inputs.products_unseen - 1 :].max(axis=0) * inputs.product_hours
+    needed = needed_at_the_end(steerage, stores, inputs.product_hours, planned_mwh)
     for shares in zip(_BATTERY_END_SHARES, _TANK_END_SHARES, strict=True):
         width_mwh = np.where(stores.is_battery, *shares) * stores.usable_mwh
         width_mwh = np.maximum(width_mwh, in_doubt_mwh * (inputs.products_unseen + 1)).clip(max=stores.usable_mwh)
-        low_mwh = (planned.levels_mwh[-1] - width_mwh / 2).clip(stores.least_mwh, stores.most_mwh - width_mwh)
-        yield Band(low_mwh, low_mwh + width_mwh)
+        low_mwh = (planned_mwh[-1] - width_mwh / 2).clip(stores.least_mwh, stores.most_mwh - width_mwh)
+        yield Band(np.minimum(low_mwh, needed.low_mwh), np.maximum(low_mwh + width_mwh, needed.high_mwh))
 
 
 def holding_route(planner: Planner, goal: Goal, safe_schedule: tuple[Running, ...] = ()) -> Route:
