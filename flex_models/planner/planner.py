@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from flex_models.bidding.day_inputs import DayInputs
 
 LOOK_AHEAD_DAYS, _LOOK_AHEAD_STEP_H = 2, 2
-_GAP_EUR_PER_MWH, _LEAST_GAP_EUR = 0.15, 3.0  # of the day's demand and the stores' size: where the search stops
-_WIDER_GAP = 12  # with reserve: fractions of units hold it so cheaply that the bound lies far below any real plan
+_GAP_EUR_PER_MWH, _LEAST_GAP_EUR = 0.03, 1.0  # of the day's demand and the stores' size: where the search stops
+_WIDER_GAP = 60  # with reserve: fractions of units hold it so cheaply that the bound lies far below any real plan
 _SOLVES_PER_GATE = 5  # that share its time limit
 _LACKING_EUR_PER_MWH, _NEW_PEAK_EUR_PER_MW, _UNMET_EUR_PER_MWH = 1e4, 1e6, 1e6  # they steer, and are never booked
 _NOISE_MW = 1e-5

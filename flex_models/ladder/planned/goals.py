@@ -9,16 +9,13 @@ from flex_models.bidding.bids import Awards
 from flex_models.bidding.obligations import award_shortfalls, promised_awards
 from flex_models.bidding.reserve_tables import ReserveMw
 from flex_models.ladder.day import LadderDay
-from flex_models.ladder.planned.policies import _P
 from flex_models.ladder.planned.routes import Route, holding_route
 from flex_models.market.history import mean_over
 from flex_models.planner.planner import Goal, PlannedDay, Planner
 from flex_models.plant.units import ELECTRICITY, GAS
 
 _TANK_STEERING_SHARE = 0.1  # of its power: a first guess at how fast trades can restore a tank's level
-_CREDIT_SHARE = _P(
-    "CREDIT", 0.8
-)  # of what a running unit's range could earn, as the tanks and boilers cannot always follow it
+_CREDIT_SHARE = 0.8  # of what a running unit's range could earn, as the tanks and boilers cannot always follow it
 
 
 def goal_of(day: LadderDay, planner: Planner) -> Goal:

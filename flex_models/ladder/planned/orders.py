@@ -16,13 +16,13 @@ from flex_models.evaluation.trials import trials_of
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.planned.goals import awards_route, fixed_energy_prices, planner_warnings, solver_fields
 from flex_models.ladder.planned.plan import plan_along
-from flex_models.ladder.planned.policies import _P, Stop, expected_path, policies_along
+from flex_models.ladder.planned.policies import Stop, expected_path, policies_along
 from flex_models.planner.planner import Planner
 from flex_models.plant.curves import Operation
 from flex_models.storage.state import store_steps
 from flex_models.storage.stores import Band
 
-_STRETCH, _LEAST_MARGIN_EUR_PER_MWH, _MOST_MARGIN_EUR_PER_MWH = _P("DASTRETCH", 1.0), _P("DAMARGIN", 5), 50.0
+_LEAST_MARGIN_EUR_PER_MWH, _MOST_MARGIN_EUR_PER_MWH = 5.0, 50.0
 _UNTRADED_MARGIN_EUR_PER_MWH = 60.0  # for a site that cannot trade a store's position back
 _FAR_EUR_PER_MWH = 150.0  # from the forecast: beyond it a battery neither sells nor buys, whatever the plan needs
 
@@ -86,7 +86,7 @@ def _limits(day: LadderDay, operation: Operation, stop: Stop, forecast: float) -
     positions_mw, flows_mw, limits = decision.positions_mw, decision.flows_mw[:, 0], decision.triggers.copy()
     steps_mw, is_above = np.diff(positions_mw), np.arange(1, len(limits)) > stop.choice
     by_stores = (np.abs(np.diff(flows_mw, axis=0)).sum(axis=1) / steps_mw).clip(max=1)
-    margins = (_LEAST_MARGIN_EUR_PER_MWH + _STRETCH * np.abs(limits[1:] - forecast)).clip(max=_MOST_MARGIN_EUR_PER_MWH)
+    margins = (_LEAST_MARGIN_EUR_PER_MWH + np.abs(limits[1:] - forecast)).clip(max=_MOST_MARGIN_EUR_PER_MWH)
     margins = margins if day.may_use_stores else _UNTRADED_MARGIN_EUR_PER_MWH
     limits[1:] += np.where(is_above, 1, -1) * by_stores * margins
     # The costs count the bonus by the sign of the forecast, but it is paid by the sign of the price.

@@ -1,6 +1,5 @@
 """The policies along a route, with what each level of each store is worth, and the path that they lead along."""
 
-import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,18 +15,10 @@ from flex_models.storage.decision import HIGH, LAST_DOUBT, LOW, MEAN, Decision
 from flex_models.storage.policy import Limits, Policy, Reserve, Terms
 from flex_models.storage.stores import Band, Stores
 
-
-def _P(name, default):
-    return float(os.environ.get(name, default))
-
-
-_LEVELS = int(_P("LEVELS", 13))  # of each store, at which its worth is known
-_NOISE_SHARE = _P("NOISE", 0.5)  # of the intraday price's spread: the part that is gone again before a store has filled
-_STRETCH, _PLAIN_STRETCH = _P("STRETCH", 0.5), 3.0
-_TANK_CURVATURE, _BATTERY_END_CURVATURE = (
-    _P("TANKC", 0.5),
-    _P("ENDC", 0.5),
-)  # the share of its worth that a MWh loses from empty to full
+_LEVELS, _TANK_LEVELS = 13, 9  # at which a store's worth is known: with a battery at the site, and without
+_NOISE_SHARE = 0.5  # of the intraday price's spread: the part that is gone again before a store has filled
+_STRETCH, _PLAIN_STRETCH = 0.5, 3.0
+_CURVATURE = 0.5  # the share of its worth that a MWh loses from empty to full
 _LEAST_WORTH_EUR_PER_MWH = 20.0
 _BID_SHARES = np.array([0.1, 0.2, 0.3, 0.4, 0.55, 0.75, 1.0])  # of the largest reserve: the sizes of an energy bid
 _NO_LIMIT_MW = 1e6  # a stored plan holds no infinity
@@ -38,19 +29,20 @@ def policies_along(
 ) -> list[Policy]:
     """One for each open product. `fixed_prices`, [period, up or down], are energy prices that cannot be changed.
 
-    A tank's level is worth what the planner found, and a little less the fuller it is than planned. A battery is filled
-    and emptied too often for that, so its worth comes from deciding each later product at a few levels.
+    At midnight a stored MWh is worth what the planner found, and a little less the fuller the store is than planned.
+    Before that, its worth comes from deciding each later product at a few levels, one store at a time. A tank that no
+    trade and no request takes off its plan needs no more than the planner's figure.
     """
     inputs, stores = day.inputs, day.inputs.stores
     size, first_open = round(inputs.period_hours / inputs.product_hours), len(inputs.start.under_way)
     planned_mwh = route.planned_mwh
     edges, policies = _without_gaps(route.bands.edges, planned_mwh), list[Policy]()
     worth = np.repeat(route.planned.worth_eur_per_mwh, size, axis=0)
-    scale = np.maximum(np.abs(worth).mean(axis=0), _LEAST_WORTH_EUR_PER_MWH) / stores.usable_mwh
-    curvature = scale * np.where(stores.is_battery, _BATTERY_END_CURVATURE, _TANK_CURVATURE)
+    curvature = _CURVATURE * np.maximum(np.abs(worth).mean(axis=0), _LEAST_WORTH_EUR_PER_MWH) / stores.usable_mwh
+    levels = _LEVELS if stores.is_battery.any() else _TANK_LEVELS
     by_decisions = np.flatnonzero(stores.is_battery | day.counts_on_later_markets | route.held_mw.any())
     for n in reversed(range(len(worth))):
-        beyond_plan_mwh = (np.linspace(*edges.at(n + 1), _LEVELS) - planned_mwh[n + 1]).T
+        beyond_plan_mwh = (np.linspace(*edges.at(n + 1), levels) - planned_mwh[n + 1]).T
         worth_eur = beyond_plan_mwh * (worth[n][:, None] - curvature[:, None] * beyond_plan_mwh / 2)
         if policies and len(by_decisions):
             doubt_mwh = route.steerage.doubt_rate[max(n + 1 - inputs.products_unseen, 0) : n + 1] * inputs.product_hours
@@ -85,8 +77,9 @@ def _worth_before(
     policy: Policy, stores: Stores, which: Floats, planned_mwh: Floats, band: Band, doubt_mwh: Floats
 ) -> Floats:
     """[store of `which`, level], with the other stores as planned. `doubt_mwh` is what the unseen requests leave."""
-    levels_mwh = np.tile(planned_mwh.clip(*band), (len(which), _LEVELS, 1))
-    levels_mwh[np.arange(len(which)), :, which] = np.linspace(*band, _LEVELS).T[which]
+    levels = policy.limits.worth_eur.shape[1]
+    levels_mwh = np.tile(planned_mwh.clip(*band), (len(which), levels, 1))
+    levels_mwh[np.arange(len(which)), :, which] = np.linspace(*band, levels).T[which]
     levels_mwh, half_mwh = levels_mwh.reshape(-1, len(planned_mwh)), doubt_mwh.sum(axis=0) / 2
     known = np.zeros((len(levels_mwh), 4, len(planned_mwh)))
     known[:, LOW], known[:, HIGH] = (levels_mwh - half_mwh).clip(*band), (levels_mwh + half_mwh).clip(*band)

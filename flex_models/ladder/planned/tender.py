@@ -12,15 +12,14 @@ from flex_models.ladder.capacity_bids import best_ladders
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.planned.goals import goal_of, planner_warnings, solver_fields
 from flex_models.ladder.planned.plan import plan_along
-from flex_models.ladder.planned.policies import _P, Stop, expected_path, policies_along
+from flex_models.ladder.planned.policies import Stop, expected_path, policies_along
 from flex_models.ladder.planned.routes import Route, holding_route
 from flex_models.ladder.tender import BlockTender, bid_values, capacity_bids
 from flex_models.planner.planner import Goal, Planner
 
-_HOPED_FOR_CHANCE = _P("CHANCE", 0.4)  # a MW is offered if it pays at the price that wins this often
+_HOPED_FOR_CHANCE = 0.4  # a MW is offered if it pays at the price that wins this often
 _FRACTIONS = (np.arange(3) + 0.5) / 3  # of the whole tender, at which the cost of one more MW is read
 _PAIRS_OF_AUCTIONS = 2
-_MARKUP = _P("MARKUP", 0)
 
 
 def planned_tender(day: LadderDay, planner: Planner) -> Tender:
@@ -77,7 +76,7 @@ def _costs_eur(day: LadderDay, planner: Planner, goal: Goal, route: Route, most_
     for prices in day.possible_auctions(_PAIRS_OF_AUCTIONS):
         planner.set_prices(program, prices, planner.hourly)
         marginal_eur.append([solved(fraction)[1] for fraction in _FRACTIONS])
-    by_fraction = np.maximum(np.mean(marginal_eur, axis=0), 0) + on_top_eur + _MARKUP
+    by_fraction = np.maximum(np.mean(marginal_eur, axis=0), 0) + on_top_eur
     return [
         [
             np.cumsum([0.0, *np.interp((np.arange(mw) + 0.5) / max(mw, 1), _FRACTIONS, by_fraction[:, b, side])])
