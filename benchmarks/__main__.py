@@ -4,7 +4,17 @@ import os
 import subprocess
 import sys
 
-NAMES = ["solve_day", "quarter_hours", "backtest_year", "real_plants", "stores", "backfill", "ten_years", "idle"]
+NAMES = [
+    "solve_day",
+    "quarter_hours",
+    "backtest_year",
+    "real_plants",
+    "stores",
+    "generated_plants",
+    "backfill",
+    "ten_years",
+    "idle",
+]
 
 environment = os.environ | {"FLEXBID_OFFLINE": "1"}
 codes = [
