@@ -11,6 +11,7 @@ Trades are decided before the last requests are seen, so a band must also be as 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -65,22 +66,25 @@ def steerage_of(
     if not at_rest.any():
         return None
     carriers = sorted(set(stores.carrier.tolist()))
+    partly = np.arange(moves.min(), moves.max(), request_step) if request_step else moves[:0]
+    reached = ticks + np.append(moves[1:], partly)[:, None]  # [request, position]: partial ones must steer as well
     sure_mw = {1: np.full(len(PRODUCTS), np.inf), -1: np.full(len(PRODUCTS), -np.inf)}
     for directions in product((1, -1), repeat=len(carriers)):
         signs = np.zeros(len(PRODUCTS))
         signs[carriers] = directions
-        flows_mw = options.tanks_mw[ticks + moves[:, None]]  # [outcome, tick, way, carrier]
+        weighed = partial(_score, signs, (signs * planned_totals_mw).min(axis=0), most_mw - least_mw)
+        # The position at rest decides the batteries' flow.
         worst_mw = by_batteries_mw.min() + battery_mw[1] if signs[0] > 0 else by_batteries_mw.max() + battery_mw[0]
-        flows_mw[..., ELECTRICITY] = np.where(at_rest, worst_mw, 0)
-        flows_mw[1:, ..., ELECTRICITY] = signs[0] * 1e6  # the position at rest has decided that
-        beyond_plan = (signs * flows_mw - (signs * planned_totals_mw).min(axis=0)) / np.maximum(
-            most_mw - least_mw, 1e-9
-        )
-        beyond_plan = beyond_plan[..., carriers].clip(max=1)
-        score = (1e3 * beyond_plan.clip(max=0) + beyond_plan.clip(max=_ENOUGH_SHARE) + 0.1 * beyond_plan).sum(axis=-1)
-        score = np.where([at_rest, runs[ticks + moves[1]], runs[ticks + moves[2]]], score, -np.inf)
-        best = score.max(axis=-1).sum(axis=0).argmax()
-        chosen_mw = flows_mw[np.arange(3), best, score[:, best].argmax(axis=-1)]
+        resting_mw, requested_mw = options.tanks_mw[ticks], options.tanks_mw.copy()
+        resting_mw[..., ELECTRICITY], requested_mw[..., ELECTRICITY] = np.where(at_rest, worst_mw, 0), signs[0] * 1e6
+        resting = np.where(at_rest, weighed(resting_mw), -np.inf)
+        requested = np.where(runs, weighed(requested_mw), -np.inf)
+        by_tick = requested.max(axis=1)
+        best = (
+            resting.max(axis=1) + by_tick[ticks + moves[1:, None]].sum(axis=0) + by_tick[reached].min(axis=0)
+        ).argmax()
+        on_request_mw = requested_mw[reached[:, best], requested[reached[:, best]].argmax(axis=1)]
+        chosen_mw = np.vstack([resting_mw[best, resting[best].argmax()], on_request_mw])
         sure_mw[1] = np.where(signs > 0, np.minimum(sure_mw[1], chosen_mw.min(axis=0)), sure_mw[1])
         sure_mw[-1] = np.where(signs < 0, np.maximum(sure_mw[-1], chosen_mw.max(axis=0)), sure_mw[-1])
     drain_mw, fill_mw = planned_mw[0] - planned_mw.min(axis=0), planned_mw.max(axis=0) - planned_mw[0]
@@ -99,6 +103,13 @@ def steerage_of(
         low_mwh=stores.least_mwh + is_battery * drain_mw * battery_hours / stores.discharge_efficiency,
         high_mwh=stores.most_mwh - is_battery * fill_mw * battery_hours * stores.charge_efficiency,
     )
+
+
+def _score(signs: Floats, planned_mw: Floats, range_mw: Floats, flows_mw: Floats) -> Floats:
+    """How well flows [..., carrier] steer in these directions. To fall short of the plan weighs most."""
+    steered = np.flatnonzero(signs)
+    beyond_plan = (((signs * flows_mw - planned_mw)[..., steered]) / range_mw[steered]).clip(max=1)
+    return (1e3 * beyond_plan.clip(max=0) + beyond_plan.clip(max=_ENOUGH_SHARE) + 0.1 * beyond_plan).sum(axis=-1)
 
 
 def _leaves_room(runs: Bools, moves: Floats, step: int) -> Bools:
