@@ -19,6 +19,7 @@ from flex_models.storage.stores import TOLERANCE_MWH, Stores
 FREELY, NARROWLY, IN_BAND, OUT_OF_BAND, WITHOUT_AWARDS, BEYOND_LIMITS = range(6)
 LOW, MEAN, HIGH, LAST_DOUBT = range(4)  # the rows of what is known of the levels
 _LEAST_GAIN_EUR_PER_MWH = 0.5  # that each MW beyond the award must bring
+_FIRST_LOOSENING = 1 / 16  # of the way from a band to the store's limits: a band that is just missed still steers
 
 
 class Decision(NamedTuple):
@@ -41,15 +42,19 @@ def decide(options: Options, terms: Terms, reserve: Reserve, limits: Limits, sto
     """It gives up no more of the plan than these levels force it to."""
     doubt_mwh = np.minimum(limits.most_doubt_mwh, limits.most_doubt_with_last_mwh - known[LAST_DOUBT])
     allowed, up_mw, down_mw, eur_per_h = FREELY, 0, 0, np.inf
+    loosened = _FIRST_LOOSENING
     while True:
-        least_mw, most_mw = _flow_limits(terms, limits, stores, known, doubt_mwh, allowed)
+        least_mw, most_mw = _flow_limits(terms, limits, stores, known, doubt_mwh, allowed, loosened)
         order = merit_order(stores, limits, terms.hours, known[MEAN], least_mw, most_mw)
         curve = site_curve(options, terms, order, least_mw)
         if (least_mw <= most_mw + SLACK_MW).all():
             up_mw, down_mw, eur_per_h = _best_reserve(curve, terms, reserve, stores, known, doubt_mwh, allowed)
         if eur_per_h < np.inf or allowed == BEYOND_LIMITS:
             break
-        allowed += 1
+        if allowed == OUT_OF_BAND and loosened < 1:
+            loosened *= 4
+        else:
+            allowed += 1
     safe = _safe_positions(curve, terms, reserve, stores, known, doubt_mwh, allowed, up_mw, down_mw)
     blended, bids = np.empty(len(safe)), np.zeros((3, 2))
     _blend(blended, bids, curve, safe, terms, reserve, up_mw, down_mw)
@@ -67,7 +72,7 @@ def decide(options: Options, terms: Terms, reserve: Reserve, limits: Limits, sto
 
 
 def _flow_limits(
-    terms: Terms, limits: Limits, stores: Stores, known: Floats, doubt_mwh: Floats, allowed: int
+    terms: Terms, limits: Limits, stores: Stores, known: Floats, doubt_mwh: Floats, allowed: int, loosened: float
 ) -> tuple[Floats, Floats]:
     """Per store, the flows that end within what is allowed, from the lowest level and from the highest."""
     least_mw, most_mw = -stores.discharge_mw, stores.charge_mw.copy()
@@ -75,8 +80,8 @@ def _flow_limits(
         kept = (1 - stores.loss_per_h[s]) ** terms.hours
         least_mwh, most_mwh = limits.low_mwh[s] - known[LOW, s] * kept, limits.high_mwh[s] - known[HIGH, s] * kept
         if allowed > IN_BAND:  # a store that may be beyond its limits may stay there, but go no further
-            least_mwh = min(stores.least_mwh[s] - known[LOW, s] * kept, 0.0)
-            most_mwh = max(stores.most_mwh[s] - known[HIGH, s] * kept, 0.0)
+            least_mwh += loosened * (min(stores.least_mwh[s] - known[LOW, s] * kept, 0.0) - least_mwh)
+            most_mwh += loosened * (max(stores.most_mwh[s] - known[HIGH, s] * kept, 0.0) - most_mwh)
         least = max(least_mw[s], flow_of(stores, s, least_mwh / terms.hours))
         most = min(most_mw[s], flow_of(stores, s, most_mwh / terms.hours))
         if 0 < least - most < TOLERANCE_MWH / terms.hours or stores.carrier[s] != ELECTRICITY:
