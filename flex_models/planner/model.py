@@ -245,8 +245,8 @@ def _level_bands(m: Any, layout: Layout) -> Any:
         yield m.level_mwh[t, s] + m.above_mwh[t, s] <= stores.most_mwh[s]
         if not layout.holds_reserve:
             continue
-        yield m.below_mwh[t, s] >= drain_rate * layout.unseen_h
-        yield m.above_mwh[t, s] >= fill_rate * layout.unseen_h
+        yield m.below_mwh[t, s] >= _unseen_mwh(layout, t, s, m.drain_mw, m.opening_below_mwh)
+        yield m.above_mwh[t, s] >= _unseen_mwh(layout, t, s, m.fill_mw, m.opening_above_mwh)
         if stores.is_battery[s]:  # it keeps the hours that the rules ask for, throughout the step
             kept_low_mwh = stores.least_mwh[s] + drain_rate * layout.battery_reserve_h
             kept_high_mwh = stores.most_mwh[s] - fill_mw * stores.charge_efficiency[s] * layout.battery_reserve_h
@@ -256,6 +256,20 @@ def _level_bands(m: Any, layout: Layout) -> Any:
             if hours > layout.unseen_h:
                 yield m.level_mwh[t, s] - m.below_mwh[t, s] >= kept_low_mwh
                 yield m.level_mwh[t, s] + m.above_mwh[t, s] <= kept_high_mwh
+
+
+def _unseen_mwh(layout: Layout, t: int, s: int, moved_mw: Any, opening_mwh: Any) -> Any:
+    """What the requests that no trade has answered by a step's end can do to a level, as `bands.py` counts it.
+
+    A trade may leave the store discharging, where a request in either direction moves the level most.
+    """
+    mwh, left_h = 0, layout.unseen_h
+    for n in range(t, -1, -1):
+        hours = min(layout.hours[n], left_h)
+        mwh, left_h = mwh + moved_mw[n, s] * (hours / layout.stores[s].efficiencies[1]), left_h - hours
+        if left_h <= 0:
+            return mwh
+    return mwh + opening_mwh[s] * (left_h / layout.unseen_h)
 
 
 def _requests(m: Any, layout: Layout) -> Any:
