@@ -70,9 +70,10 @@ def peak_mb():
 
 def report(name, value, unit="", at_least=None, at_most=None):
     met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
-    target = f"at least {at_least:g}" if at_least else f"at most {at_most:g}" if at_most is not None else ""
+    target = f"at least {at_least:g}" if at_least else f"at most {at_most:,.7g}" if at_most is not None else ""
     print(
-        f"{name:<68}{value:>10,.{0 if value >= 100 else 2}f} {unit:<3} {target}{'' if met else '  MISSED'}", flush=True
+        f"{name:<68}{value:>10,.{0 if abs(value) >= 100 else 2}f} {unit:<3} {target}{'' if met else '  MISSED'}",
+        flush=True,
     )
     if not met:
         _missed.append(name)
