@@ -19,7 +19,8 @@ from flex_models.storage.stores import TOLERANCE_MWH, Stores
 FREELY, NARROWLY, IN_BAND, OUT_OF_BAND, WITHOUT_AWARDS, BEYOND_LIMITS = range(6)
 LOW, MEAN, HIGH, LAST_DOUBT = range(4)  # the rows of what is known of the levels
 _LEAST_GAIN_EUR_PER_MWH = 0.5  # that each MW beyond the award must bring
-_FIRST_LOOSENING = 1 / 16  # of the way from a band to the store's limits: a band that is just missed still steers
+_FINEST_LOOSENING = 1 / 128  # of the way from a band to the store's limits
+_MOST_MISS_TICKS = 1.45  # the bands count the units' part of a request in whole ticks, and no battery for the rest
 
 
 class Decision(NamedTuple):
@@ -42,19 +43,28 @@ def decide(options: Options, terms: Terms, reserve: Reserve, limits: Limits, sto
     """It gives up no more of the plan than these levels force it to."""
     doubt_mwh = np.minimum(limits.most_doubt_mwh, limits.most_doubt_with_last_mwh - known[LAST_DOUBT])
     allowed, up_mw, down_mw, eur_per_h = FREELY, 0, 0, np.inf
-    loosened = _FIRST_LOOSENING
+    shares_requests = reserve.up_mw + reserve.down_mw > 0 and (stores.carrier == ELECTRICITY).any()
+    miss_ticks, loosened, too_tight, enough = 0.5, 1.0, 0.0, 1.0
     while True:
         least_mw, most_mw = _flow_limits(terms, limits, stores, known, doubt_mwh, allowed, loosened)
         order = merit_order(stores, limits, terms.hours, known[MEAN], least_mw, most_mw)
-        curve = site_curve(options, terms, order, least_mw)
+        curve, eur_per_h = site_curve(options, terms, order, least_mw, miss_ticks), np.inf
         if (least_mw <= most_mw + SLACK_MW).all():
             up_mw, down_mw, eur_per_h = _best_reserve(curve, terms, reserve, stores, known, doubt_mwh, allowed)
-        if eur_per_h < np.inf or allowed == BEYOND_LIMITS:
+        holds = eur_per_h < np.inf
+        if allowed == OUT_OF_BAND and (holds or loosened < enough):
+            # As little as will do, or each further request would take the level further out.
+            too_tight, enough = (too_tight, loosened) if holds else (loosened, enough)
+            is_found = enough - too_tight <= _FINEST_LOOSENING
+            if is_found and holds:
+                break
+            loosened = enough if is_found else (too_tight + enough) / 2
+        elif holds or allowed == BEYOND_LIMITS:
             break
-        if allowed == OUT_OF_BAND and loosened < 1:
-            loosened *= 4
+        elif allowed == NARROWLY and shares_requests and miss_ticks < _MOST_MISS_TICKS:
+            miss_ticks = min(miss_ticks + 0.25, _MOST_MISS_TICKS)
         else:
-            allowed += 1
+            allowed, miss_ticks = allowed + 1, 0.5
     safe = _safe_positions(curve, terms, reserve, stores, known, doubt_mwh, allowed, up_mw, down_mw)
     blended, bids = np.empty(len(safe)), np.zeros((3, 2))
     _blend(blended, bids, curve, safe, terms, reserve, up_mw, down_mw)

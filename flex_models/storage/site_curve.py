@@ -147,13 +147,14 @@ def _units_curve(options: Options, order: MeritOrder) -> tuple[Floats, Floats, F
     return best, export_mw, tanks_mw
 
 
-def site_curve(options: Options, terms: Terms, order: MeritOrder, least_mw: Floats) -> SiteCurve:
-    """The batteries take the difference between the units and the position. What they cannot is imbalance."""
+def site_curve(options: Options, terms: Terms, order: MeritOrder, least_mw: Floats, miss_ticks: float) -> SiteCurve:
+    """The batteries take the difference between the units and the position. What they cannot is imbalance, up to
+    `miss_ticks`."""
     every_eur_per_h, every_mw, every_tanks_mw = _units_curve(options, order)
     runs = np.flatnonzero(every_eur_per_h < np.inf)
     units_eur_per_h, units_mw, tanks_mw = every_eur_per_h[runs], every_mw[runs], every_tanks_mw[runs]
     out_mw, in_mw, tick_mw = order.least_mw[ELECTRICITY], order.most_mw[ELECTRICITY], 1 / terms.ticks_per_mw
-    first_tick, count, most_miss_mw = 0, 0, tick_mw / 2 + 2 * SLACK_MW
+    first_tick, count, most_miss_mw = 0, 0, tick_mw * miss_ticks + 2 * SLACK_MW
     if len(runs):
         first_tick = int(np.ceil((max(units_mw[0] - in_mw, -terms.max_import_mw) - most_miss_mw) / tick_mw))
         last_tick = int(np.floor((min(units_mw[-1] - out_mw, terms.max_export_mw) + most_miss_mw) / tick_mw))
