@@ -29,6 +29,7 @@ from flex_models.storage.state import flows_of
 
 OUTCOMES = 3  # no request, a full one up, a full one down
 _SIGNS = np.array([1, -1])
+_ROUNDING_MW = 1e-5  # by which a flow may pass a store's limit: cutting it could take a unit below its minimum load
 
 
 @dataclass
@@ -186,7 +187,8 @@ def _deliver(step: Followed, inputs: DayInputs, t: int, level_mwh: Floats, units
     available = {unit.name: unit.must_run for unit in operation.plant if unit.switching}
     step.running = tuple(name for name, forced in available.items() if forced or name in step.period.units_running)
     least_mw, most_mw = stores.flow_limits_mw(level_mwh, step.period.minutes / 60)
-    step.flows_mw = step.flows_mw.clip(least_mw[:, None], most_mw[:, None])
+    possible_mw = step.flows_mw.clip(least_mw[:, None], most_mw[:, None])
+    step.flows_mw = np.where(np.abs(possible_mw - step.flows_mw) < _ROUNDING_MW, step.flows_mw, possible_mw)
     at = np.nonzero(step.time_share > 0)
     tanks_mw, asked_mw = stores.by_carrier(step.flows_mw[at] * ~stores.is_battery), units_mw[at]
     if is_exact:
