@@ -236,17 +236,22 @@ def _level_bands(m: Any, layout: Layout) -> Any:
         hours, drain_mw, fill_mw = layout.hours[t], m.drain_mw[t, s], m.fill_mw[t, s]
         below_mwh = m.below_mwh[t - 1, s] if t else m.opening_below_mwh[s]
         above_mwh = m.above_mwh[t - 1, s] if t else m.opening_above_mwh[s]
-        drain_rate, fill_rate = drain_mw / stores.discharge_efficiency[s], fill_mw
-        yield m.below_mwh[t, s] >= below_mwh + (drain_rate - m.refill_mw[t, s] * stores.charge_efficiency[s]) * hours
-        yield m.above_mwh[t, s] >= above_mwh + (fill_rate - m.redrain_mw[t, s]) * hours
+        drain_rate = drain_mw / stores.discharge_efficiency[s]
+        # A change of flow moves the level by one of two factors, as the store then charges or discharges.
+        factors = dict.fromkeys((stores.charge_efficiency[s], 1 / stores.discharge_efficiency[s]))
+        sinking, rising = drain_mw - m.refill_mw[t, s], fill_mw - m.redrain_mw[t, s]
+        for factor in factors:
+            yield m.below_mwh[t, s] >= below_mwh + sinking * (factor * hours)
+            yield m.above_mwh[t, s] >= above_mwh + rising * (factor * hours)
         yield _flow_mw(m, t, s) + fill_mw + m.refill_mw[t, s] <= stores.charge_mw[s]
         yield _flow_mw(m, t, s) - drain_mw - m.redrain_mw[t, s] >= -stores.discharge_mw[s]
         yield m.level_mwh[t, s] - m.below_mwh[t, s] >= stores.least_mwh[s]
         yield m.level_mwh[t, s] + m.above_mwh[t, s] <= stores.most_mwh[s]
         if not layout.holds_reserve:
             continue
-        yield m.below_mwh[t, s] >= _unseen_mwh(layout, t, s, m.drain_mw, m.opening_below_mwh)
-        yield m.above_mwh[t, s] >= _unseen_mwh(layout, t, s, m.fill_mw, m.opening_above_mwh)
+        for seen_h in dict.fromkeys((0, max(hours - layout.unseen_h, 0) * max(factors))):  # a long step drifts on
+            yield m.below_mwh[t, s] >= _unseen_mwh(layout, t, s, m.drain_mw, m.opening_below_mwh) + sinking * seen_h
+            yield m.above_mwh[t, s] >= _unseen_mwh(layout, t, s, m.fill_mw, m.opening_above_mwh) + rising * seen_h
         if stores.is_battery[s]:  # it keeps the hours that the rules ask for, throughout the step
             kept_low_mwh = stores.least_mwh[s] + drain_rate * layout.battery_reserve_h
             kept_high_mwh = stores.most_mwh[s] - fill_mw * stores.charge_efficiency[s] * layout.battery_reserve_h

@@ -20,12 +20,13 @@ stores = [
 
 
 @pytest.mark.parametrize("day", [DAY, date(2025, 11, 12)], ids=["hours", "quarter hours"])
-@pytest.mark.parametrize("awards_mw", [(0, 3), (2, 1)])
-def test_what_the_planner_holds_with_several_batteries_the_bands_confirm(day, awards_mw):
+@pytest.mark.parametrize("awards_mw", [(0, 3), (2, 1), (1, 2)])
+@pytest.mark.parametrize("first_block", [0, 1])
+def test_what_the_planner_holds_with_several_batteries_the_bands_confirm(day, awards_mw, first_block):
     table = market(day)
     inputs = day_inputs(table[~table["series"].isin(DEMAND)], "intraday", day, site(text=BATTERIES))
     held_mw = np.zeros((len(inputs.starts), 2), int)
-    held_mw[[*inputs.blocks[1], *inputs.blocks[3]]] = awards_mw
+    held_mw[[*inputs.blocks[first_block], *inputs.blocks[3]]] = awards_mw
     planned = Planner(inputs).solve(Goal(inputs.day_ahead_prices, held_mw))
     assert planned.held_mw.tolist() == held_mw.tolist()
     assert route_of(inputs, planned, held_mw).holds
