@@ -86,7 +86,7 @@ class Gates:
 
 
 def hard_days(rng, quarters=96):
-    """Requests always up, always down, by block, by the hour and at random; each at very low, very high and wild prices."""
+    """Requests always up, always down, by block, by the hour and at random; each at low, high and wild prices."""
     by_spell = [np.resize(np.repeat(rng.choice([-1, 0, 1], quarters), size), quarters) for size in (16, 4, 1)]
     requests = np.repeat([np.ones(quarters), -np.ones(quarters), *by_spell], 3, axis=0)
     prices = np.tile([np.full(quarters, -500), np.full(quarters, 3000), rng.normal(80, 300, quarters)], (5, 1))
