@@ -5,6 +5,7 @@ from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.store.results import Stored
 from flex_models.bidding import verify
 from flex_models.bidding.bids import Orders, Plan, Tender
+from flex_models.evaluation.trials import trials_of
 
 
 def _on_curves(verdict: verify.Verdict) -> Figures:
@@ -23,7 +24,7 @@ def _check_tender(known: GateDay, result: Stored[Tender], with_pyomo: bool) -> F
     tender, inputs = result.document, known.inputs
     if not with_pyomo:
         return _on_curves(verify.check_tender(tender, inputs))
-    if inputs.steers_stores:
+    if tender.trials:
         return _by_pyomo(verify.check_trials(tender.trials, inputs, by_pyomo=True))
     return _by_pyomo(verify.second_opinion(tender.deliveries, inputs))
 
@@ -33,6 +34,8 @@ def _check_orders(known: GateDay, result: Stored[Orders], with_pyomo: bool) -> F
     figures = _on_curves(verify.check_orders(orders, inputs))
     if not (with_pyomo and _has_new_curves(known)):
         return figures
+    if orders.trials:
+        return figures | _by_pyomo(verify.check_trials(orders.trials, inputs, by_pyomo=True))
     return figures | _by_pyomo(verify.second_opinion([verify.order_deliveries(orders, inputs)], inputs))
 
 
@@ -41,8 +44,8 @@ def _check_plan(known: GateDay, result: Stored[Plan], with_pyomo: bool) -> Figur
     figures = _on_curves(verify.check_plan(plan, inputs))
     if not (with_pyomo and _has_new_curves(known)):
         return figures
-    if inputs.steers_stores:
-        return figures | _by_pyomo(verify.check_trials(verify.plan_trials(plan, inputs), inputs, by_pyomo=True))
+    if verify.is_steered(plan, inputs):
+        return figures | _by_pyomo(verify.check_trials(trials_of(plan, inputs), inputs, by_pyomo=True))
     return figures | _by_pyomo(verify.second_opinion([verify.plan_deliveries(plan, inputs)], inputs))
 
 
