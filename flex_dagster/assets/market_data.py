@@ -13,6 +13,7 @@ from flex_dagster.runs.gate_day import GateDay
 from flex_dagster.runs.gate_needs import require_market_data
 from flex_dagster.runs.late_prices import bid_without_prices
 from flex_models.bidding.demand_limits import require_demand_within_reach
+from flex_models.bidding.fuel_price import burns_gas
 from flex_models.errors import FlexbidError
 from flex_models.market.calendar import time_label
 from flex_models.market.rules import Stage
@@ -48,6 +49,7 @@ _INPUT_CHECK = Check(
 def _figures(known: GateDay, _: GateDay) -> Figures:
     inputs, series, rows = known.inputs, known.inputs.known, []
     provenance = require_market_data(inputs, known.gate)
+    shows_fuel = known.gate != "settlement" and burns_gas(known.site)
     for name, values in series.values.items():
         days = series.grid.day_number[~np.isnan(values)]
         if len(days):
@@ -56,7 +58,7 @@ def _figures(known: GateDay, _: GateDay) -> Figures:
             rows.append((name, str(series.days_known(name)), newest, today, provenance.sources.get(name, "")))
     return {
         "known as of (Berlin)": time_label(known.as_of),
-        **({} if known.gate == "settlement" else {"fuel EUR/MWh": round(inputs.fuel_eur_per_mwh, 2)}),
+        **({"fuel EUR/MWh": round(inputs.fuel_eur_per_mwh, 2)} if shows_fuel else {}),
         **{topic: text for topic, text in provenance.sources.items() if topic not in series.values},
         "series": Table("", ("Series", "Days of history", "Newest day", "Delivery day known", "Source"), rows),
         "warnings": provenance.warnings,
