@@ -17,6 +17,7 @@ SYNTHETIC_MARKET = "The market data is synthetic"
 NEED_ROOM = "Energy bids beyond the awards need room"
 RESCHEDULED = "With the day-ahead prices known, other units run than the orders counted on"
 SOURCE_FAILED = " failed: "
+GUARD = "guard"  # the key, among a document's inputs, under which it says that it is the plain one
 
 
 def is_shortfall(text: str) -> bool:

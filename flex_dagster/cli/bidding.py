@@ -155,7 +155,7 @@ def show_notices(notices: "DayNotices") -> None:
     for texts, label, style in (
         (notices.shortfalls, "", "bold red"),
         (notices.outdated, "OUTDATED: ", "red"),
-        ((*notices.replays, *notices.provisional, *notices.reruns), "", "bold yellow"),
+        ((*notices.replays, *notices.provisional, *notices.reruns, *notices.guards), "", "bold yellow"),
         (notices.warnings_to_read, "Warning: ", "yellow"),
     ):
         for text in texts:

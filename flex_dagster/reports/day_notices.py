@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flex_dagster.reports.provisional_files import ARE_NOT_NEW, how_to_enter
-from flex_dagster.reports.version_notices import replay_notice, rerun_notices
+from flex_dagster.reports.version_notices import BIDS_NAME, replay_notice, rerun_notices
 from flex_dagster.store.day_bids import DayBids
-from flex_models.warning_marks import is_trading_advice
+from flex_models.warning_marks import GUARD, is_trading_advice
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class DayNotices:
     warnings: Sequence[str]  # the runs' others
     provisional: Sequence[str] = ()  # while energy bids stand in for the plan
     is_settled: bool = False
+    guards: Sequence[str] = ()  # where a gate chose the plain bids
 
     @classmethod
     def of(cls, bids: DayBids, outdated: Sequence[str]) -> "DayNotices":
@@ -34,6 +35,11 @@ class DayNotices:
             warnings=[warning for warning in warnings if warning not in shortfalls],
             provisional=_provisional_notices(bids),
             is_settled=bids.settlement is not None,
+            guards=[
+                f"For the {BIDS_NAME[gate]}, flexbid chose {why}"
+                for gate, stored in shown
+                if (why := stored.document.inputs.get(GUARD))
+            ],
         )
 
     @property
@@ -45,7 +51,7 @@ class DayNotices:
         return {
             "shortfalls": list(self.shortfalls),
             "outdated": list(self.outdated),
-            "notices": [*self.replays, *self.provisional, *self.reruns],
+            "notices": [*self.replays, *self.provisional, *self.reruns, *self.guards],
             "warnings": [*self.shortfalls, *self.outdated, *self.warnings],
         }
 

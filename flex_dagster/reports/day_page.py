@@ -21,6 +21,7 @@ from flex_models.market.calendar import clock_label, time_label
 from flex_models.market.rules import GATES, Gate
 from flex_models.market.series import SERIES
 from flex_models.plant.units import PRODUCTS
+from flex_models.warning_marks import GUARD
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def day_page(bids: DayBids, site: SiteFile, notices: DayNotices, prices: DayPric
 
 
 def _inputs(sources: Mapping[str, str]) -> Table:
-    rows = [(SERIES[name].title if name in SERIES else name, source) for name, source in sources.items()]
+    rows = [(SERIES[name].title if name in SERIES else name, source) for name, source in sources.items() if name != GUARD]
     return Table("What these bids rest on", ("Input", "Source"), rows)
 
 

@@ -11,9 +11,8 @@ from flex_models.ladder.day import Cleared, LadderDay
 from flex_models.ladder.flexibility import flexibility_of
 from flex_models.ladder.rehearsal import Rehearsal, likely_awards
 from flex_models.market.rules import Gate
-from flex_models.warning_marks import IMPLAUSIBLE
+from flex_models.warning_marks import GUARD, IMPLAUSIBLE
 
-GUARD = "guard"  # the key, among a document's inputs, under which it says that it is the plain one
 _MOST_SAVING_EUR_PER_MW_H = 100.0  # of the site's range; the best real days bring about half of it
 _LEAST_GAIN_EUR = 0.005
 

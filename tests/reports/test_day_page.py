@@ -3,7 +3,7 @@
 import re
 import shutil
 from dataclasses import replace
-from datetime import timedelta
+from datetime import time, timedelta
 from html import unescape
 from unittest import mock
 
@@ -20,14 +20,14 @@ from flex_dagster.runs.day_view import current_page
 from flex_dagster.store import provisional_bids, results
 from flex_dagster.store.day_bids import DayBids
 from flex_dagster.store.day_prices import DayPrices
-from flex_models.bidding.bids import Awards, Expectation, Tender
+from flex_models.bidding.bids import Awards, Expectation, Tender, TrialStep
 from flex_models.bidding.explanation import with_own_generation, with_providers
 from flex_models.bidding.provisional import ProvisionalBids
-from flex_models.bidding.reasons import Response, Stance
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import DAY_AHEAD, DEMAND, ENERGY, GENERATION
 from flex_models.obliged_bids import as_awarded
 from flex_models.strategies import strategy_for
+from flex_models.warning_marks import GUARD
 from tests.homes import (
     BATTERY,
     DAY,
@@ -124,6 +124,18 @@ def test_the_first_link_is_to_the_version_whose_bids_are_shown(tendered):
     assert workbooks() == ["versions/tender-1/tender.xlsx", "tender.xlsx"]
 
 
+def test_a_gate_that_chose_the_plain_bids_says_so_also_after_a_later_gate(tendered, set_clock):
+    first, why = DayBids.read(tendered.database, DAY).tender, "no capacity bids: played through, they cost 5 EUR more"
+    assert "flexbid chose" not in current_page(tendered, DAY)
+    plain = first.document.model_copy(update={"bids": (), "inputs": first.document.inputs | {GUARD: why}})
+    results.save(tendered.database, [replace(first, document=plain)])
+    set_clock(eve(11, 20))
+    flexbid("run", DAY, "--gate", "day-ahead", home=tendered)
+    notice = f"For the tender, flexbid chose {why}"
+    assert notice in current_page(tendered, DAY) and notice in flexbid("bids", DAY, home=tendered).out
+    assert notice in flexbid("bids", DAY, "--json", home=tendered).json["notices"]
+
+
 def test_the_forecast_is_the_one_that_the_bids_used_and_real_prices_wait_for_publication(tendered):
     used = rows(tendered, f"SELECT p10, median, p90 FROM forecasts WHERE series = '{DAY_AHEAD}' ORDER BY start")
     with tendered.database.writing() as connection:
@@ -202,9 +214,10 @@ def test_those_who_stand_behind_a_product_give_its_mw(store):
 
 def test_a_tender_that_cannot_be_explained_keeps_its_bids_and_says_so():
     inputs = day_inputs(MARKET, of_site=site(BATTERY))
-    idle, beyond = (Stance(running=(), export_mw=mw, flows_mw=(0, 0, 0)) for mw in (-2, 99))
+    idle = {"level_mwh": (2,), "flows_mw": (0,), "flows_at_rest_mw": (0,)}
+    beyond = TrialStep(start=berlin_time(DAY, time(12)), minutes=15, running=(), position_mw=-2, export_mw=99, **idle)
     nothing = Expectation(day_ahead_only_eur=0, intraday_saving_eur=0, balancing_saving_eur=0)
-    tender = Tender(bids=AWARDS.won, expected=nothing, responses=[Response(period=0, at_rest=idle, positive=beyond)])
+    tender = Tender(bids=AWARDS.won, expected=nothing, trials=[[beyond], []])
     explained = with_providers(tender, inputs)
     assert explained.bids == tender.bids and not explained.providers_mw and "cannot give" in explained.warnings[0]
 
