@@ -18,7 +18,7 @@ from flex_dagster.store.backtests import PARTS
 from flex_dagster.store.day_bids import DayBids
 from flex_models.bidding.bids import Tender
 from flex_models.evaluation.backtest import backtest_days, bids_id
-from flex_models.evaluation.contenders import CONTENDERS
+from flex_models.evaluation.contenders import BASELINE, CONTENDERS
 from flex_models.evaluation.intervals import share_interval
 from flex_models.evaluation.settlement import Settlement
 from flex_models.evaluation.study import typical_weeks
@@ -84,11 +84,16 @@ def test_single_runs_a_backfill_a_backtest_and_a_dask_cluster_bid_the_same(tmp_p
     assert filled == single
     assert [day.settlement.version for day in days_again] == [2] * count
 
-    local = run_backtest(home, first, DAY, [strategy]).daily().query("strategy == @strategy")
+    daily = run_backtest(home, first, DAY, [strategy]).daily()
+    local, baseline = (daily[daily["strategy"] == name] for name in (strategy, BASELINE))
     assert local["bids_id"].tolist() == single
     assert local[list(PARTS)].sum(axis=1).tolist() == pytest.approx(
         [day.settlement.document.realised.total for day in days]
     )
+    for settled in (days, days_again):
+        assert [day.settlement.document.day_ahead_only_eur for day in settled] == pytest.approx(
+            baseline[list(PARTS)].sum(axis=1).tolist(), abs=0.005
+        )
 
     other = make_home(tmp_path / "other", text=text)
     fill(other, table)

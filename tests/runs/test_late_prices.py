@@ -13,7 +13,7 @@ from flex_dagster.runs import failures
 from flex_dagster.store import observations, provisional_bids, results
 from flex_models.bidding.bids import Awards, CapacityBid, Orders, Plan
 from flex_models.bidding.costs import request_cost_eur_per_mwh
-from flex_models.bidding.plan import around_course, cleared_positions, with_dispatch
+from flex_models.bidding.plan import around_flows, cleared_positions, with_dispatch
 from flex_models.bidding.verify import check_plan
 from flex_models.evaluation.ledger import Settlement
 from flex_models.market.calendar import berlin_time, period_starts
@@ -91,7 +91,7 @@ def test_the_bids_can_be_delivered_at_no_loss_wherever_the_curves_clear(kind):
     orders = orders_of(kind)
     made = obliged_bids(at_intraday(kind, MARKET[~IS_LATE]), AWARDS, orders)
     assert (volumes(made.energy_bids), made.warnings) == (OBLIGED, ())
-    inputs = around_course(at_intraday(kind), orders.periods)
+    inputs = around_flows(at_intraday(kind), orders.periods)
     curves = inputs.curves.along([order.running for order in orders.periods])
     for bid in made.energy_bids:
         t, requested_mw = inputs.period_of(bid.start), bid.mw if bid.direction == "positive" else -bid.mw

@@ -9,6 +9,7 @@ from unittest import mock
 from urllib.request import urlopen
 
 import dagster as dg
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -20,7 +21,9 @@ from flex_dagster.store.day_bids import DayBids
 from flex_dagster.triggers.sensors import state_watch
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import ENERGY, INTRADAY
-from tests.homes import BATTERY, DAY, ENGINE_SITE, TANK, attempt, eve, flexbid, make_home, market, on
+from flex_models.plant.dispatch import cheapest
+from flex_models.plant.units import Demand, with_running
+from tests.homes import BATTERY, DAY, ENGINE_SITE, TANK, attempt, day_inputs, eve, flexbid, make_home, market, on
 
 STORE_SITE = ENGINE_SITE + TANK + BATTERY
 QUARTER = timedelta(minutes=15)
@@ -58,42 +61,49 @@ def plan_of(home):
     return DayBids.read(home.database, DAY).plan.document
 
 
-def test_a_day_driven_through_now_ends_with_the_backtests_ledger(home, set_clock):
-    """The site here knows only what `now` prints, and the laws of its stores."""
+def test_a_day_driven_through_now_keeps_its_levels_its_closed_bids_and_its_awards(home, set_clock):
+    """The site here knows only what `now` prints, and the laws of its stores and units."""
     prices = market()[on(market(), DAY)].pivot(index="start", columns="series", values="value")
-    stores = {store.name: store for store in home.site().stores}
-    levels_mwh, sent, rows = {"Tank": 3.0, "Battery": 2.0}, {}, []
-    set_clock(at(0))
-    sent |= {(bid.start, bid.direction): bid.model_dump() for bid in plan_of(home).energy_bids}  # the evening before
-    for start in pd.date_range(at(0), periods=96, freq=QUARTER):
+    stores, plan = {store.name: store for store in home.site().stores}, plan_of(home)
+    operations = day_inputs(market(), "intraday", of_site=home.site()).operations.periods
+    levels_mwh, requests, discharged_mwh = {"Tank": 3.0, "Battery": 2.0}, 0, 0.0
+    sent = {(bid.start, bid.direction): bid.model_dump() for bid in plan.energy_bids}  # the evening before
+    awarded_mw = {key: bid["awarded_mw"] for key, bid in sent.items()}
+    assert any(awarded_mw.values()) and all(bid.mw == bid.awarded_mw for bid in plan.energy_bids)
+    for number, start in enumerate(pd.date_range(at(0), periods=96, freq=QUARTER)):
         set_clock(start.to_pydatetime())
         assert report(home, start, **{f"{name}_mwh": repr(mwh) for name, mwh in levels_mwh.items()}).code == 0
         advice = flexbid("now", "--json", home=home).json
-        sent |= {(pd.Timestamp(bid["start"]), bid["direction"]): bid for bid in advice["energy_bids"]}
+        offered = {(pd.Timestamp(bid["start"]), bid["direction"]): bid for bid in advice["energy_bids"]}
+        assert all(begins > start + QUARTER for begins, _ in offered), "a closed bid cannot be changed"
+        sent |= offered
         period, price = advice["periods"][0], prices.loc[start]
-        position = [p for p in period["positions"] if p["above_price"] is None or price[INTRADAY] > p["above_price"]][
-            -1
-        ]
-        flows_mw, requested = position["flows_mw"], []
-        for direction, key in (("positive", "flows_up_mw"), ("negative", "flows_down_mw")):
-            if (bid := sent.get((start, direction))) and price[ENERGY[direction]] >= bid["energy_price"]:
-                flows_mw, requested = position[key], [*requested, direction]
-        for name, mw in flows_mw.items():
-            charging, discharging = stores[name].efficiencies
-            levels_mwh[name] *= (1 - stores[name].loss_per_h) ** 0.25
-            levels_mwh[name] += (mw * charging if mw > 0 else mw / discharging) / 4
-        rows.append({"final_mw": position["mw"], "running": "+".join(period["running"]), "requested": len(requested)})
-        rows[-1] |= levels_mwh
+        assert (period["standing"], tuple(period["running"])) == ("as planned", plan.periods[number].running)
+        reached = [p for p in period["positions"] if p["above_price"] is None or price[INTRADAY] > p["above_price"]]
+        flows_mw, export_mw = reached[-1]["flows_mw"], reached[-1]["mw"]
+        for direction, key, sign in (("positive", "flows_up_mw", 1), ("negative", "flows_down_mw", -1)):
+            bid = sent.get((start, direction), {"mw": 0})
+            assert period[f"{direction}_mw"] == bid["mw"] >= awarded_mw.get((start, direction), 0)
+            if bid["mw"] and price[ENERGY[direction]] >= bid["energy_price"]:
+                flows_mw, export_mw, requests = reached[-1][key], reached[-1]["mw"] + sign * bid["mw"], requests + 1
 
-    result = flexbid("backtest", "--from", DAY, "--to", DAY, "--strategy", "ladder", "--json", home=home).json
-    ledger, driven = pd.read_csv(result["ledger"]).query("strategy == 'ladder'"), pd.DataFrame(rows)
-    assert driven["requested"].sum() > 3
-    assert driven["running"].tolist() == ledger["running"].fillna("").tolist()
-    assert driven["final_mw"].tolist() == pytest.approx(ledger["final_mw"].tolist())
-    assert driven["requested"].tolist() == ledger.filter(like="requested_share").sum(axis=1).tolist()
-    for name in stores:
-        assert driven[name].tolist() == pytest.approx(ledger[f"{name}_mwh"].tolist(), abs=1e-3)
-    assert result["strategies"]["ladder"]["cycles"]["Battery"] > 0.2
+        operation = operations[number // 4]
+        supply = Demand(*(operation.demand + np.array([export_mw + flows_mw["Battery"], flows_mw["Tank"], 0])))
+        within_a_tick_mw = supply.electricity + np.linspace(-0.05, 0.05, 101)
+        running = with_running(operation.plant, tuple(period["running"]))
+        assert cheapest(running, within_a_tick_mw, *np.outer(supply[1:], np.ones(101))).runs.any()
+        for name, mw in flows_mw.items():
+            store, (charging, discharging) = stores[name], stores[name].efficiencies
+            levels_mwh[name] *= (1 - store.loss_per_h) ** 0.25
+            levels_mwh[name] += (mw * charging if mw > 0 else mw / discharging) / 4
+            assert -store.discharge_mw - 1e-4 <= mw <= store.charge_mw + 1e-4
+            assert -1e-3 <= levels_mwh[name] <= store.size_mwh + 1e-3
+        discharged_mwh += max(-flows_mw["Battery"], 0) / 4
+
+    assert all(plan.end_levels[name].holds(mwh) for name, mwh in levels_mwh.items())
+    assert any(bid["mw"] > awarded_mw.get(key, 0) for key, bid in sent.items())
+    assert requests > 3
+    assert discharged_mwh / stores["Battery"].size_mwh > 0.2
 
 
 def test_a_state_that_endangers_an_award_raises_the_alarm_everywhere(home, set_clock, webhook):
@@ -148,6 +158,26 @@ def test_a_rerun_during_delivery_begins_at_the_reported_levels(home, set_clock):
     folder = home.day_folder(DAY, live=True)
     assert pd.read_csv(folder / "stores.csv").groupby("store").size().to_dict() == {"Battery": 96, "Tank": 96}
     assert "Battery" in (folder / "day.html").read_text()
+
+
+def test_live_settlement_begins_at_the_levels_reported_at_midnight(home, set_clock):
+    def opening_levels_mwh():
+        set_clock(at(7) + timedelta(2))
+        flexbid("run", DAY, "--gate", "settlement", home=home)
+        first = DayBids.read(home.database, DAY).settlement.document.ledger[0]
+        levels_mwh = {}
+        for store in home.site().stores:
+            use, (charging, discharging) = first.stores[store.name], store.efficiencies
+            kept_mwh = use.level_mwh - use.charged_mwh * charging + use.discharged_mwh / discharging
+            levels_mwh[store.name] = kept_mwh / (1 - store.loss_per_h) ** 0.25
+        return levels_mwh
+
+    set_clock(at(1))
+    assert report(home, at(0, 30), Tank_mwh=1, Battery_mwh=1).code == 0
+    assert opening_levels_mwh() == pytest.approx({"Tank": 3, "Battery": 2}, abs=1e-4), "too late for midnight's"
+    assert report(home, at(0) - timedelta(minutes=10), Tank_mwh=4, Battery_mwh=3).code == 0
+    assert report(home, at(0, 2), Tank_mwh=3.4, Battery_mwh=1.7).code == 0
+    assert opening_levels_mwh() == pytest.approx({"Tank": 3.4, "Battery": 1.7}, abs=1e-4)
 
 
 @pytest.mark.parametrize(
