@@ -196,6 +196,8 @@ class Program:
 def _run(highs: Any, options: dict[str, float]) -> Status:
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    highs.run()
+    if highs.run().name == "kError":  # HiGHS refuses another count of threads than an earlier solve has started
+        highs.resetGlobalScheduler(True)
+        highs.run()
     by_name: dict[str, Status] = {"kOptimal": "optimal", "kTimeLimit": "time limit", "kSolutionLimit": "node limit"}
     return by_name.get(highs.getModelStatus().name, "infeasible")
