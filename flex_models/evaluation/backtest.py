@@ -87,7 +87,7 @@ def _replay(
     check_orders(orders, noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     awards = infer_awards(plan.awards.won, outcome.inputs)
-    ledger, settled, end = ledger_of(plan, awards, outcome, handover)
+    ledger, provenance, end = ledger_of(plan, awards, outcome, handover)
     return DayResult(
         day=outcome.inputs.day,
         strategy=name,
@@ -98,7 +98,7 @@ def _replay(
         if isinstance(morning, LadderStrategy)
         else [],
         bids_id=bids_id(tender, orders, plan),
-        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, settled) for w in result.warnings)),
+        warnings=list(dict.fromkeys(w for result in (tender, orders, plan, provenance) for w in result.warnings)),
         end_state=end,
     )
 

@@ -41,6 +41,6 @@ def settlement_starts(
             "source": report.label,
         }
         start = start.model_copy(update=measured)
-    baseline_start = before and before.day_ahead_only_end
+    baseline_start = before.day_ahead_only_end if before else None
     is_same_site = baseline_start and set(baseline_start.real_levels_mwh) == {s.name for s in site.working_stores}
     return start, baseline_start if is_same_site else None

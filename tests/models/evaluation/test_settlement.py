@@ -99,6 +99,8 @@ def test_an_hour_by_hand_in_each_era(day, energy_eur):
         "fuel_surcharge": 0,
         "bonus": 0,
         "aggregator": 0,
+        "imbalance": 0,
+        "stored_energy": 0,
     }
     assert dict(settlement.realised) == pytest.approx(by_hand)
     assert settlement.realised.total == pytest.approx(sum(by_hand.values()))

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 from flex_dagster.examples import EXAMPLES, example_site
 from flex_models.bidding.plant_curves import curves_of_units
-from flex_models.bidding.scheduling import day_ahead_only_eur
+from flex_models.bidding.scheduling import day_ahead_costs_eur
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import DEMAND
 from flex_models.plant.curves import Operation
@@ -47,7 +47,7 @@ def gas_by_position_mw(of_site, demand):
 def test_an_engine_can_stop_whatever_the_demand():
     assert gas_by_position_mw(engine_and_boiler(), Demand(2.37, 6, 0))[-2.4] == pytest.approx((6 / 0.9, 0.03), abs=1e-4)
     costs = [
-        day_ahead_only_eur(day_inputs(with_demand(mw, 4.5, 0), of_site=engine_and_boiler()), np.full(24, -50.0))
+        day_ahead_costs_eur(day_inputs(with_demand(mw, 4.5, 0), of_site=engine_and_boiler()), np.full(24, -50.0)).sum()
         for mw in (2.4, 2.37)
     ]
     # 0.03 MW less is bought, and is charged the penalty.
