@@ -87,7 +87,8 @@ def _converted(plan: Plan, period: PlannedPeriod, stores: Sequence[Store]) -> Po
     prices = {bid.direction: bid.energy_price for bid in plan.energy_bids if bid.start <= period.start < bid.end}
     up_price, down_price = (prices.get(direction, 0.0) for direction in DIRECTIONS)
     bids_mw = period.positive_mw, period.negative_mw
-    return from_pooled(period.policy, stores, band_of(stores, period.stores), bids_mw, (up_price, down_price))
+    band, planned_mwh = band_of(stores, period.stores), levels_of(stores, period.stores)
+    return from_pooled(period.policy, stores, band, planned_mwh, bids_mw, (up_price, down_price))
 
 
 def _states_at_edges(plan: Plan) -> list[Mapping[str, StoreState]]:

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import time, timedelta
 from unittest import mock
 from urllib.request import urlopen
@@ -21,8 +22,8 @@ from flex_dagster.store.day_bids import DayBids
 from flex_dagster.triggers.sensors import state_watch
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import ENERGY, INTRADAY
-from flex_models.plant.dispatch import cheapest
-from flex_models.plant.units import Demand, with_running
+from flex_models.plant.delivery import along_curve, curve_of_lineup
+from flex_models.plant.units import Demand
 from tests.homes import BATTERY, DAY, ENGINE_SITE, TANK, attempt, day_inputs, eve, flexbid, make_home, market, on
 
 STORE_SITE = ENGINE_SITE + TANK + BATTERY
@@ -88,10 +89,9 @@ def test_a_day_driven_through_now_keeps_its_levels_its_closed_bids_and_its_award
                 flows_mw, export_mw, requests = reached[-1][key], reached[-1]["mw"] + sign * bid["mw"], requests + 1
 
         operation = operations[number // 4]
-        supply = Demand(*(operation.demand + np.array([export_mw + flows_mw["Battery"], flows_mw["Tank"], 0])))
-        within_a_tick_mw = supply.electricity + np.linspace(-0.05, 0.05, 101)
-        running = with_running(operation.plant, tuple(period["running"]))
-        assert cheapest(running, within_a_tick_mw, *np.outer(supply[1:], np.ones(101))).runs.any()
+        demand = Demand(*(operation.demand + np.array([flows_mw["Battery"], flows_mw["Tank"], 0])).round(5))
+        curve = curve_of_lineup(replace(operation, demand=demand), tuple(period["running"]), 10)
+        assert along_curve(curve, 10, np.array([export_mw])).export_mw == pytest.approx(export_mw, abs=0.051)
         for name, mw in flows_mw.items():
             store, (charging, discharging) = stores[name], stores[name].efficiencies
             levels_mwh[name] *= (1 - store.loss_per_h) ** 0.25
@@ -199,7 +199,8 @@ def test_an_impossible_report_is_refused_by_its_place(columns, cause, home, set_
 
 def test_now_loads_no_solver_and_names_a_missing_plan(home):
     script = (
-        "import sys; from datetime import datetime; from pathlib import Path;"
+        "import sys; from dataclasses import replace
+from datetime import datetime; from pathlib import Path;"
         "from flex_dagster.home.folder import Home;"
         "from flex_dagster.runs.now import advice_at;"
         f"advice_at(Home(Path({str(home.path)!r})), datetime.fromisoformat({at(3).isoformat()!r}));"

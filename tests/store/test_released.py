@@ -9,7 +9,7 @@ from flex_dagster.store import results
 from flex_dagster.store.schema import MIGRATIONS
 from flex_models.bidding.bids import Orders, Tender
 from flex_models.market.calendar import berlin_time
-from tests.homes import DAY, attempt, eve, flexbid, stored_rows
+from tests.homes import DAY, eve, flexbid, stored_rows
 from tests.released.archives import dagster_history, unpack
 
 VERSIONS = range(1, len(MIGRATIONS) + 1)
@@ -81,22 +81,28 @@ def test_a_released_home_keeps_its_dagster_history_and_adds_to_it(name, tmp_path
     assert now["materialisations"]["day_ahead_orders"] == [*old_assets["day_ahead_orders"], [str(open_day), new_id]]
 
 
+def traded_mw(period, price):
+    return [p["mw"] for p in period["positions"] if p["above_price"] is None or price > p["above_price"]][-1]
+
+
 def test_a_released_plan_with_stores_still_answers_now_and_still_settles(tmp_path, set_clock):
     home, then = Home(tmp_path), unpack("3-stores", tmp_path)
     assert_whole(home, then)
     kept = ("start", "running", "position_mw", "positive_mw", "negative_mw", "standing")
+    apart_mw = []
     for hour, advised in enumerate(then["now"]):
         set_clock(berlin_time(DAY, time(hour)))
         period = flexbid("now", "--json", home=home).json["periods"][0]
         assert {key: period[key] for key in kept} == {key: advised[key] for key in kept}
-        assert period["positions"]
+        apart_mw += [abs(traded_mw(period, price) - traded_mw(advised, price)) for price in range(-50, 200, 5)]
+    assert sum(apart_mw) / len(apart_mw) < 0.15
 
     set_clock(noon := berlin_time(DAY, time(12)))
     band = then["now"][12]["levels"]
     levels = ",".join(str(band[name]["high_mwh"]) for name in ("Tank", "Battery"))
     (state := tmp_path / "state.csv").write_text(f"time,Tank_mwh,Battery_mwh\n{noon.isoformat()},{levels}\n")
     flexbid("import", state, home=home)
-    advice = attempt("now", "--json", home=home).json
+    advice = flexbid("now", "--json", home=home).json
     assert advice["state_from"].startswith("the report") and not advice["alarms"]
 
     set_clock(eve(7, day=DAY + timedelta(3)))
@@ -106,10 +112,12 @@ def test_a_released_plan_with_stores_still_answers_now_and_still_settles(tmp_pat
     assert not any("could not deliver" in warning for warning in bids["warnings"])
     for part in ("day_ahead", "afrr_capacity"):
         assert settled["realised"][part] == pytest.approx(before["realised"][part])
-    assert settled["realised_cost"] - settled["realised"]["stored_energy"] == pytest.approx(
-        before["realised_cost"], rel=0.03
-    )
+    # That release's settlement traded on levels that nobody knows yet, so some of its saving is gone.
+    saving_eur, earlier_eur = (each["day_ahead_only_eur"] - each["realised_cost"] for each in (settled, before))
+    assert 0.75 * earlier_eur < saving_eur < earlier_eur
     for row, old in zip(settled["ledger"], before["ledger"], strict=True):
-        assert [row[side]["mw"] for side in ("positive", "negative")] == [old[side]["mw"] for side in ("positive", "negative")]
+        assert [row[side]["mw"] for side in ("positive", "negative")] == [
+            old[side]["mw"] for side in ("positive", "negative")
+        ]
         assert abs(row["imbalance_mw"]) <= 0.05
         assert all(-1e-3 <= row["stores"][s.name]["level_mwh"] <= s.size_mwh + 1e-3 for s in home.site().stores)
