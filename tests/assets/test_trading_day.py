@@ -12,8 +12,10 @@ from flex_models.market.series import CAPACITY, DEMAND
 from flex_models.paper.strategy import PaperStrategy
 from flex_models.schedule import curves
 from tests.homes import (
+    BATTERY,
     DAY,
     SHARED,
+    SMALL_SITE,
     add_to_site,
     attempt,
     day_inputs,
@@ -120,3 +122,11 @@ def test_real_days_with_clock_changes(tmp_path):
         bids = flexbid("bids", day, "--json", home=home).json
         assert len(bids["periods"]) == hours
         assert bids["tender"]
+
+
+@pytest.mark.parametrize(("text", "is_shown"), [(SMALL_SITE, True), (BATTERY, False)], ids=["engine", "battery"])
+def test_the_fuel_price_is_shown_only_where_gas_is_burnt(tmp_path, text, is_shown):
+    home = make_home(tmp_path, text=text)
+    fill(home, market()[lambda rows: is_shown | ~rows["series"].isin(DEMAND)])
+    (made,) = materialize(home, "market_data").asset_materializations_for_node("market_data")
+    assert ("fuel EUR/MWh" in made.metadata) == is_shown

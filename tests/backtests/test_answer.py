@@ -18,7 +18,7 @@ from tests.homes import site
 def answer(costs, extra="", gaps=None, warnings=(), harder=False):
     """`costs` and `gaps` are each strategy's EUR by day; `extra` is added to the site file's [bidding]."""
     days = pd.date_range("2024-06-01", periods=len(costs[BASELINE]))
-    nothing = dict.fromkeys((*PARTS, "starts"), 0) | {"day": days, "expected_saving": np.nan}
+    nothing = dict.fromkeys((*PARTS, "starts", "flattening_on_position"), 0) | {"day": days, "expected_saving": np.nan}
     daily = pd.concat(
         pd.DataFrame(nothing | {"strategy": name, "fuel": eur, "spread_on_position": (gaps or {}).get(name, 0)})
         for name, eur in costs.items()

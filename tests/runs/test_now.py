@@ -199,8 +199,7 @@ def test_an_impossible_report_is_refused_by_its_place(columns, cause, home, set_
 
 def test_now_loads_no_solver_and_names_a_missing_plan(home):
     script = (
-        "import sys; from dataclasses import replace
-from datetime import datetime; from pathlib import Path;"
+        "import sys; from datetime import datetime; from pathlib import Path;"
         "from flex_dagster.home.folder import Home;"
         "from flex_dagster.runs.now import advice_at;"
         f"advice_at(Home(Path({str(home.path)!r})), datetime.fromisoformat({at(3).isoformat()!r}));"
