@@ -26,7 +26,7 @@ def strategy_for(inputs: DayInputs, forecasts: PriceForecasts | None = None) -> 
     """With no `forecasts`, it makes its own. Day-ahead only is the ladder's bid curve, with no other market."""
     if inputs.site.bidding.strategy != "paper":
         return LadderStrategy(inputs, forecasts)
-    return AroundThePlanner(inputs, PaperStrategy) if inputs.uses_planner else PaperStrategy(inputs)
+    return AroundThePlanner(inputs, PaperStrategy, forecasts) if inputs.uses_planner else PaperStrategy(inputs)
 
 
 def paper_options(inputs: DayInputs, clusters: PaperClusters) -> tuple[IntradayOption, ...]:

@@ -14,7 +14,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.obligations import promised_awards
 from flex_models.bidding.plan import around_flows
 from flex_models.bidding.plant_curves import Pinned
-from flex_models.bidding.price_forecasts import median_day_ahead
+from flex_models.bidding.price_forecasts import PriceForecasts, median_day_ahead
 from flex_models.bidding.provenance import Provenance
 from flex_models.bidding.strategy import Strategy
 from flex_models.bidding.verify import broken_minimum_times
@@ -28,12 +28,14 @@ _MARGIN_MW = 0.1  # beyond an award, for what the ticks and the part-load curves
 
 
 class AroundThePlanner:
-    def __init__(self, inputs: DayInputs, strategy: Callable[[DayInputs], Strategy]) -> None:
+    def __init__(
+        self, inputs: DayInputs, strategy: Callable[[DayInputs], Strategy], forecasts: PriceForecasts | None = None
+    ) -> None:
         inputs.check_inputs()
-        self.inputs, self._strategy = inputs, strategy
+        self.inputs, self._strategy, self._forecasts = inputs, strategy, forecasts
 
     def tender(self) -> Tender:
-        fixed = at_the_forecast(self.inputs)
+        fixed = at_the_forecast(self.inputs, forecasts=self._forecasts)
         assert fixed.pinned
         tender, flows_mw = self._strategy(fixed).tender(), fixed.pinned.flows_mw.tolist()
         days = [
@@ -43,7 +45,7 @@ class AroundThePlanner:
         return tender.model_copy(update={"deliveries": tuple(days)})
 
     def orders(self, awards: Awards) -> Orders:
-        fixed = at_the_forecast(self.inputs, awards)
+        fixed = at_the_forecast(self.inputs, awards, self._forecasts)
         orders = self._strategy(fixed).orders(awards)
         return orders.model_copy(update={"periods": _with_stores(fixed, orders.periods)})
 
@@ -63,9 +65,11 @@ class AroundThePlanner:
         return plan.model_copy(update=changes)
 
 
-def at_the_forecast(inputs: DayInputs, awards: Awards | None = None) -> DayInputs:
+def at_the_forecast(
+    inputs: DayInputs, awards: Awards | None = None, forecasts: PriceForecasts | None = None
+) -> DayInputs:
     """The inputs with the schedule and the flows fixed that are best at the median forecast of the day-ahead prices."""
-    prices, warnings = median_day_ahead(inputs)
+    prices, warnings = median_day_ahead(inputs, forecasts)
     return _planned(inputs.with_notes(Provenance(warnings=warnings)), prices, awards)
 
 

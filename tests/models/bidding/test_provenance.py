@@ -11,6 +11,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
 from flex_models.bidding.provenance import Provenance
 from flex_models.errors import FlexbidError
+from flex_models.evaluation.ledger import Handover
 from flex_models.evaluation.outcome import Outcome
 from flex_models.evaluation.settlement import settle
 from flex_models.market.series import DEMAND, ENERGY
@@ -72,9 +73,11 @@ def test_notes_and_the_start_reach_each_document_and_leave_the_original_alone():
     awards = infer_awards(tender.bids, noted)
     orders = strategy.orders(awards)
     plan = strategy.plan(awards, orders)
-    settlement = settle(plan, awards, Outcome(DayInputs(engines, history(MARKET).known(DAY, None), start, notes)))
+    began = Handover.before(plan).model_copy(update={"source": "a report"})  # settlement has a start of its own
+    settlement = settle(plan, awards, Outcome(DayInputs(engines, history(MARKET).known(DAY, None), notes=notes)), began)
+    assert all("It is old" in document.warnings for document in (tender, orders, plan))
     for document in (tender, orders, plan, settlement):
-        assert {"A file was rejected", "It is old"} <= set(document.warnings)
+        assert "A file was rejected" in document.warnings
         assert (document.inputs["gas prices"], document.inputs["state at midnight"]) == ("fetched", "a report")
     assert plan.start_state["CHP1"].running
     assert plain.provenance == before
@@ -117,18 +120,21 @@ def test_handed_forecasts_decide_the_fixed_flows():
     assert (flow_at_three_mw(-400), flow_at_three_mw(400)) == pytest.approx((2, -2))
 
 
-@pytest.mark.parametrize("stores", ["", TANK])
-def test_handed_curves_decide_the_bids(stores):
+def test_handed_curves_decide_the_bids():
     def inputs(gas):
-        extra = f"markets = []\n{stores}\n[fuel]\ngas_price_eur_per_mwh = {gas}"
-        return day_inputs(MARKET, "day-ahead", of_site=site(extra))
+        return day_inputs(MARKET, "day-ahead", of_site=site(f"markets = []\n[fuel]\ngas_price_eur_per_mwh = {gas}"))
 
     cheap, dear = inputs(10), inputs(150)
     handed = strategy_for(cheap.with_curves(dear.plant_curves)).orders(NO_AWARDS)
-    own = strategy_for(cheap).orders(NO_AWARDS)
-    if not stores:  # around the flows that handed curves give, the units' curves are worked out anew
-        assert handed.periods == strategy_for(dear).orders(NO_AWARDS).periods
-    assert handed.periods != own.periods
+    assert handed.periods == strategy_for(dear).orders(NO_AWARDS).periods
+    assert handed.periods != strategy_for(cheap).orders(NO_AWARDS).periods
+
+
+def test_the_planner_is_handed_no_curves_but_their_warnings():
+    inputs = day_inputs(MARKET, "day-ahead", of_site=site("markets = []\n" + TANK))
+    assert inputs.plant_curves.curves is None
+    handed = replace(inputs.plant_curves, provenance=Provenance(warnings=("Made elsewhere",)))
+    assert "Made elsewhere" in strategy_for(inputs.with_curves(handed)).orders(NO_AWARDS).warnings
 
 
 def test_curves_for_other_stores_are_refused():
