@@ -19,6 +19,8 @@ from flex_models.storage.stores import TOLERANCE_MWH, Stores
 FREELY, NARROWLY, IN_BAND, OUT_OF_BAND, WITHOUT_AWARDS, BEYOND_LIMITS = range(6)
 LOW, MEAN, HIGH, LAST_DOUBT = range(4)  # the rows of what is known of the levels
 _LEAST_GAIN_EUR_PER_MWH = 0.5  # that each MW beyond the award must bring
+_FINEST_LOOSENING = 1 / 128  # of the way from a band to the store's limits
+_MOST_MISS_TICKS = 1.45  # the bands count the units' part of a request in whole ticks, and no battery for the rest
 
 
 class Decision(NamedTuple):
@@ -41,15 +43,28 @@ def decide(options: Options, terms: Terms, reserve: Reserve, limits: Limits, sto
     """It gives up no more of the plan than these levels force it to."""
     doubt_mwh = np.minimum(limits.most_doubt_mwh, limits.most_doubt_with_last_mwh - known[LAST_DOUBT])
     allowed, up_mw, down_mw, eur_per_h = FREELY, 0, 0, np.inf
+    shares_requests = reserve.up_mw + reserve.down_mw > 0 and (stores.carrier == ELECTRICITY).any()
+    miss_ticks, loosened, too_tight, enough = 0.5, 1.0, 0.0, 1.0
     while True:
-        least_mw, most_mw = _flow_limits(terms, limits, stores, known, doubt_mwh, allowed)
+        least_mw, most_mw = _flow_limits(terms, limits, stores, known, doubt_mwh, allowed, loosened)
         order = merit_order(stores, limits, terms.hours, known[MEAN], least_mw, most_mw)
-        curve = site_curve(options, terms, order, least_mw)
+        curve, eur_per_h = site_curve(options, terms, order, least_mw, miss_ticks), np.inf
         if (least_mw <= most_mw + SLACK_MW).all():
             up_mw, down_mw, eur_per_h = _best_reserve(curve, terms, reserve, stores, known, doubt_mwh, allowed)
-        if eur_per_h < np.inf or allowed == BEYOND_LIMITS:
+        holds = eur_per_h < np.inf
+        if allowed == OUT_OF_BAND and (holds or loosened < enough):
+            # As little as will do, or each further request would take the level further out.
+            too_tight, enough = (too_tight, loosened) if holds else (loosened, enough)
+            is_found = enough - too_tight <= _FINEST_LOOSENING
+            if is_found and holds:
+                break
+            loosened = enough if is_found else (too_tight + enough) / 2
+        elif holds or allowed == BEYOND_LIMITS:
             break
-        allowed += 1
+        elif allowed == NARROWLY and shares_requests and miss_ticks < _MOST_MISS_TICKS:
+            miss_ticks = min(miss_ticks + 0.25, _MOST_MISS_TICKS)
+        else:
+            allowed, miss_ticks = allowed + 1, 0.5
     safe = _safe_positions(curve, terms, reserve, stores, known, doubt_mwh, allowed, up_mw, down_mw)
     blended, bids = np.empty(len(safe)), np.zeros((3, 2))
     _blend(blended, bids, curve, safe, terms, reserve, up_mw, down_mw)
@@ -67,7 +82,7 @@ def decide(options: Options, terms: Terms, reserve: Reserve, limits: Limits, sto
 
 
 def _flow_limits(
-    terms: Terms, limits: Limits, stores: Stores, known: Floats, doubt_mwh: Floats, allowed: int
+    terms: Terms, limits: Limits, stores: Stores, known: Floats, doubt_mwh: Floats, allowed: int, loosened: float
 ) -> tuple[Floats, Floats]:
     """Per store, the flows that end within what is allowed, from the lowest level and from the highest."""
     least_mw, most_mw = -stores.discharge_mw, stores.charge_mw.copy()
@@ -75,8 +90,8 @@ def _flow_limits(
         kept = (1 - stores.loss_per_h[s]) ** terms.hours
         least_mwh, most_mwh = limits.low_mwh[s] - known[LOW, s] * kept, limits.high_mwh[s] - known[HIGH, s] * kept
         if allowed > IN_BAND:  # a store that may be beyond its limits may stay there, but go no further
-            least_mwh = min(stores.least_mwh[s] - known[LOW, s] * kept, 0.0)
-            most_mwh = max(stores.most_mwh[s] - known[HIGH, s] * kept, 0.0)
+            least_mwh += loosened * (min(stores.least_mwh[s] - known[LOW, s] * kept, 0.0) - least_mwh)
+            most_mwh += loosened * (max(stores.most_mwh[s] - known[HIGH, s] * kept, 0.0) - most_mwh)
         least = max(least_mw[s], flow_of(stores, s, least_mwh / terms.hours))
         most = min(most_mw[s], flow_of(stores, s, most_mwh / terms.hours))
         if 0 < least - most < TOLERANCE_MWH / terms.hours or stores.carrier[s] != ELECTRICITY:
