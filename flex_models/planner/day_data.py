@@ -55,7 +55,9 @@ def set_prices(program: Program, horizon: Horizon, prices: Floats, stores: Store
 def _set_demand_and_grid(program: Program, horizon: Horizon, goal: "Goal") -> None:
     operations, day = horizon.operations, horizon.day
     program.fix("demand_mw", [each.demand for each in operations])
-    program.bound("max_import_mw", 0, [each.max_import_mw for each in operations])
+    max_import_mw = np.array([each.max_import_mw for each in operations], dtype=float)
+    max_import_mw[day] -= 0 if goal.import_margin_mw is None else goal.import_margin_mw
+    program.bound("max_import_mw", 0, max_import_mw.clip(0))
     program.bound("max_export_mw", 0, [each.max_export_mw for each in operations])
     program.fix("more_import_mw", 0)
     program.bound("feeds_in", 0, 1)

@@ -18,6 +18,7 @@ from flex_models.planner.horizon import Horizon
 from flex_models.planner.matrix import Program, Solution, Status
 from flex_models.planner.model import Layout, matrix_of
 from flex_models.plant.curves import Operation
+from flex_models.plant.delivery import along_curve, curve_of_lineup
 from flex_models.plant.units import ELECTRICITY, PRODUCTS, Demand, Running
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _WIDER_GAP = 60  # with reserve: fractions of units hold it so cheaply that the 
 _SOLVES_PER_GATE = 5  # that share its time limit
 _LACKING_EUR_PER_MWH, _NEW_PEAK_EUR_PER_MW, _UNMET_EUR_PER_MWH = 1e4, 1e6, 1e6  # they steer, and are never booked
 _NOISE_MW = 1e-5
+_NEAR_LIMIT_MW, _MARGIN_TRIES = 0.5, 4
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Goal:
     stores_serve_requests: bool = True
     steering_mw: Floats | None = None  # [period, up or down, store]: by which trades can restore a tank's level
     like: tuple[Running, ...] | None = None  # the scheduled units that run, in place of a search
+    import_margin_mw: Floats | None = None  # by which to stay below the limit, as the exact curves ask for more
     is_rough: bool = False  # by the hour, and with no proof of how near the best it is: for plans that are only played
 
     @property
@@ -59,7 +62,14 @@ class Goal:
             if getattr(self, name) is not None
         ]
         like = self.like and tuple(self.like[t] for t in horizon.first_period)
-        return replace(self, like=like, **{name: horizon.mean_per_step(getattr(self, name)) for name in names})
+        margin_mw = self.import_margin_mw
+        margin_mw = None if margin_mw is None else np.maximum.reduceat(margin_mw, horizon.first_period)
+        return replace(
+            self,
+            like=like,
+            import_margin_mw=margin_mw,
+            **{name: horizon.mean_per_step(getattr(self, name)) for name in names},
+        )
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,36 @@ class Planner:
         self.inputs, self.first_open = inputs, len(inputs.start.under_way)
 
     def solve(self, goal: Goal) -> PlannedDay:
-        """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand."""
+        """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand.
+
+        The model takes small units to run at their best load. Where the real ones would draw more than the limit, the day
+        is planned again with a margin. A rough plan is let draw it.
+        """
+        margin_mw = np.zeros(len(goal.prices))
+        for _ in range(1 if goal.is_rough else _MARGIN_TRIES):
+            planned = self._in_the_model(goal)
+            if not (beyond_mw := self._beyond_import_limit_mw(planned)).any():
+                return planned
+            left_mw = planned.export_mw[:, 0] + planned.max_import_mw
+            margin_mw = np.where(beyond_mw > 0, left_mw + beyond_mw + _NOISE_MW, margin_mw)
+            goal = replace(goal, import_margin_mw=margin_mw)
+        return replace(planned, max_import_mw=planned.max_import_mw + beyond_mw)
+
+    def _beyond_import_limit_mw(self, planned: PlannedDay) -> Floats:
+        """Per period: by how much the least import of the planned units, on their exact curves, exceeds the limit."""
+        inputs, beyond_mw = self.inputs, np.zeros(len(planned.running))
+        for t in np.flatnonzero(planned.export_mw[:, 0] + planned.max_import_mw < _NEAR_LIMIT_MW):
+            given, limit_mw = inputs.operations.periods[self.first_open + t], float(planned.max_import_mw[t])
+            demand = Demand(*(given.demand + inputs.stores.by_carrier(planned.flows_mw[t, 0])).round(7).tolist())
+            faced = replace(given, demand=demand, max_import_mw=limit_mw + _NOISE_MW), planned.running[t]
+            if len(curve_of_lineup(*faced, inputs.ticks_per_mw, within_grid=True).gas_mw):
+                continue
+            if len((curve := curve_of_lineup(*faced, inputs.ticks_per_mw)).gas_mw):
+                (most_mw,) = along_curve(curve, inputs.ticks_per_mw, np.array([np.inf])).export_mw
+                beyond_mw[t] = max(-most_mw - limit_mw, 0.0)
+        return beyond_mw
+
+    def _in_the_model(self, goal: Goal) -> PlannedDay:
         horizon = self.horizon
         if (
             goal.is_rough
@@ -105,7 +144,7 @@ class Planner:
             if (solution := self._solved(program, goal, horizon)).status != "infeasible":
                 return self._planned(solution, goal, horizon)
         if goal.like:
-            return self.solve(replace(goal, like=None))
+            return self._in_the_model(replace(goal, like=None))
         for give_way in (self._allow_lacking_awards, self._allow_new_peak, self._allow_unmet_demand):
             give_way(program, goal, horizon)
             if (solution := self._solved(program, goal, horizon)).status != "infeasible":
