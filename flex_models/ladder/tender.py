@@ -38,6 +38,8 @@ def ladder_tender(day: LadderDay) -> Tender:
     arrivals = [scheduler.first_arrivals()]
     for periods in inputs.blocks:
         arrivals.append(scheduler.next_arrivals(arrivals[-1], no_reserve_eur[list(periods)], periods))
+    if not np.isfinite(arrivals[-1]).any():
+        scheduler.required(no_reserve_eur)  # raises, with the hour and the units
     values = end_values(inputs, day.day_ahead_prices)
     blocks: list[BlockTender] = []
     for block in reversed(range(len(inputs.blocks))):
