@@ -67,8 +67,14 @@ def _providers_mw(tender: Tender, inputs: DayInputs) -> dict[str, dict[str, floa
     moves: dict[str, list[dict[str, float]]] = defaultdict(list)
     for t, direction, at_rest, requested in (_on_trial if tender.trials else _on_curves)(tender, inputs):
         before, after = (_outputs_mw(inputs, t, stance) for stance in (at_rest, requested))
-        moved = {name: after.get(name, 0.0) - before.get(name, 0.0) for name in before | after}
-        moves[Product(direction, block_number(inputs.starts[t])).name].append(moved)
+        by_hour = moves[Product(direction, block_number(inputs.starts[t])).name]
+        if before is not None and after is not None:
+            # A trial may be requested for more MW than the tender came to bid.
+            tendered_mw = _tendered_mw(tender, inputs.starts[t])[DIRECTIONS.index(direction)]
+            share = tendered_mw / max(abs(requested.export_mw - at_rest.export_mw), tendered_mw)
+            by_hour.append({name: share * (after.get(name, 0.0) - before.get(name, 0.0)) for name in before | after})
+    if unexplained := [product for product, by_hour in moves.items() if not by_hour]:
+        raise FlexbidError(f"the units cannot give what the tender counted on for {' and '.join(unexplained)}")
     return {product: _mean_mw(by_hour) for product, by_hour in moves.items()}
 
 
@@ -107,10 +113,13 @@ def _on_curves(tender: Tender, given: DayInputs) -> Iterator[tuple[int, Directio
                 yield t, direction, _Stance(schedule[t], mw, flows_mw[t]), _Stance(running, mw + move_mw, flows_mw[t])
 
 
-def _outputs_mw(inputs: DayInputs, period: int, stance: _Stance) -> dict[str, float]:
-    """By name: the electricity that each unit or battery gives, and the heat or cold that each tank gives."""
+def _outputs_mw(inputs: DayInputs, period: int, stance: _Stance) -> dict[str, float] | None:
+    """By name: the electricity of each unit or battery, and the heat or cold of each tank. None if it cannot be given."""
     into_stores_mw, operation = inputs.stores.by_carrier(stance.flows_mw), inputs.operations.periods[period]
     plant, by_unit = unit_flows(operation, stance.running, into_stores_mw, stance.export_mw, inputs.ticks_per_mw)
+    export_mw = by_unit[:, ELECTRICITY].sum() - operation.demand.electricity - into_stores_mw[ELECTRICITY]
+    if abs(export_mw - stance.export_mw) > 1.5 * inputs.site.bidding.tick_mw:
+        return None
     of_units = {unit.name: float(mw) for unit, mw in zip(plant, by_unit[:, ELECTRICITY], strict=True)}
     return of_units | by_name(inputs.site.working_stores, -stance.flows_mw)
 

@@ -12,7 +12,7 @@ from flex_dagster.service.doctor import examine
 from flex_models.bidding.bids import Awards, CapacityBid
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plan import with_dispatch
-from flex_models.bidding.verify import check_plan, order_deliveries, plan_deliveries, second_opinion
+from flex_models.bidding.verify import check_plan, check_trials, order_deliveries, plan_deliveries, second_opinion
 from flex_models.errors import FlexbidError
 from flex_models.evaluation.backtest import backtest_days
 from flex_models.evaluation.contenders import CONTENDERS
@@ -85,7 +85,10 @@ def settled(of_site, table, won=()):
     awards = Awards(source="recorded", won=won)
     orders = noon.orders(awards)
     plan = with_dispatch(afternoon.plan(awards, orders), afternoon.inputs)
-    second_opinion([order_deliveries(orders, noon.inputs)], noon.inputs).required()
+    if orders.trials:
+        check_trials(orders.trials, noon.inputs, by_pyomo=True).required()
+    else:
+        second_opinion([order_deliveries(orders, noon.inputs)], noon.inputs).required()
     check_plan(plan, afternoon.inputs).required()
     if not of_site.stores:
         second_opinion([plan_deliveries(plan, afternoon.inputs)], afternoon.inputs).required()

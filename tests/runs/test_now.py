@@ -91,7 +91,14 @@ def test_a_day_driven_through_now_keeps_its_levels_its_closed_bids_and_its_award
         operation = operations[number // 4]
         demand = Demand(*(operation.demand + np.array([flows_mw["Battery"], flows_mw["Tank"], 0])).round(5))
         curve = curve_of_lineup(replace(operation, demand=demand), tuple(period["running"]), 10)
-        assert along_curve(curve, 10, np.array([export_mw])).export_mw == pytest.approx(export_mw, abs=0.051)
+        assert along_curve(curve, 10, np.array([export_mw])).export_mw == pytest.approx(export_mw, abs=0.051), (
+            start,
+            flows_mw,
+            demand,
+            period["running"],
+            curve.first_tick,
+            len(curve.gas_mw),
+        )
         for name, mw in flows_mw.items():
             store, (charging, discharging) = stores[name], stores[name].efficiencies
             levels_mwh[name] *= (1 - store.loss_per_h) ** 0.25

@@ -1,6 +1,6 @@
 """The schedule at known prices: by hand, against a multi-period MILP, and at its limits."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ from flex_models.schedule.lineups import Availability, Lineups
 from flex_models.schedule.scheduler import Scheduler
 from flex_models.schedule.state import DayStart, UnitState, minimum_minutes, state_after
 from flex_models.strategies import strategy_for
-from tests.homes import DAY, day_inputs, market, on, site
+from tests.homes import DAY, ENGINE_SITE, day_inputs, market, on, site
 from tests.multi_period import least_cost_eur
 from tests.plants import random_points, random_switching, seeds, unit
 
@@ -31,7 +31,10 @@ def cheapest(operations, prices, plant, start, minutes=60, tick_mw=0.5):
     eur = (curves.eur_per_h - np.outer(prices, curves.mw)[:, None]).min(axis=-1) * minutes / 60
     scheduler = Scheduler(curves, plant, DayStart(start), minutes, [range(len(prices))])
     schedule = scheduler.best(eur)
-    return schedule, scheduler.cost_eur(eur, schedule) if schedule else np.inf, scheduler
+    if not schedule:
+        return schedule, np.inf, scheduler
+    running_eur = sum(eur[t, lineups.number(running)] for t, running in enumerate(schedule))
+    return schedule, running_eur + sum(scheduler.start_costs_eur(schedule)), scheduler
 
 
 @pytest.mark.parametrize(
@@ -97,10 +100,16 @@ def test_the_schedule_costs_what_a_multi_period_milp_finds(seed):
 def test_an_outage_ends_a_run_that_has_begun_but_no_run_is_begun_into_one():
     plant = (unit("G", [{"gas": -2.5, "electricity": 1}], min_run_h=3),)
     operations = [Operation("", plant if t != 2 else (), Demand(0, 0, 0), 20) for t in range(4)]
-    schedule, _, scheduler = cheapest(operations, [90] * 4, plant, {})
-    assert (schedule, scheduler.runs_cut_short) == (((), (), (), ("G",)), [])
-    schedule, _, scheduler = cheapest(operations, [0] * 4, plant, {"G": UnitState(running=True, locked_minutes=180)})
-    assert (schedule, scheduler.runs_cut_short) == ((("G",), ("G",), (), ()), ["G"])
+    assert cheapest(operations, [90] * 4, plant, {})[0] == ((), (), (), ("G",))
+    locked = UnitState(running=True, locked_minutes=180)
+    assert cheapest(operations, [0] * 4, plant, {"G": locked})[0] == (("G",), ("G",), (), ())
+
+    outage = '[[outages]]\nunit = "CHP1"\nstart = 2024-06-12T02:00:00\nend = 2024-06-12T03:00:00'
+    inputs = day_inputs(MARKET, of_site=site(outage, ENGINE_SITE))
+    assert inputs.start_provenance.warnings == ()
+    assert inputs.with_start(DayStart({"CHP1": locked})).start_provenance.warnings == (
+        "An outage stops CHP1 before its minimum run time is over",
+    )
 
 
 def test_the_state_at_midnight_has_what_is_left_of_each_minimum_time():
@@ -124,14 +133,13 @@ def engines(count, keys):
     )
 
 
-def test_too_many_states_are_coarsened_openly_or_refused_at_once():
-    inputs = day_inputs(MARKET, of_site=engines(5, "min_run_h = 6\nmin_off_h = 3"))
-    assert inputs.scheduler.step_minutes == 120
-    assert "switch only every 120 minutes" in " ".join(inputs.plant_provenance.warnings)
-    with pytest.raises(FlexbidError, match="512 different sets, and the limit is 256"):
-        engines(9, "start_cost_eur = 1")
-    with pytest.raises(FlexbidError, match="Shorten the longest min_run_h"):
-        engines(6, "min_run_h = 48")
+def test_too_many_states_are_coarsened_openly_or_left_to_the_planner():
+    day = date(2025, 11, 12)  # with quarter hours
+    inputs = day_inputs(market(day), day=day, of_site=engines(4, "min_run_h = 3\nmin_off_h = 2"))
+    assert not inputs.uses_planner and inputs.scheduler.step_minutes == 30
+    assert "switch only every 30 minutes" in " ".join(inputs.plant_provenance.warnings)
+    for count, keys in ((5, "min_run_h = 6\nmin_off_h = 3"), (9, "start_cost_eur = 1"), (6, "min_run_h = 48")):
+        assert day_inputs(MARKET, of_site=engines(count, keys)).uses_planner
 
 
 def test_minimum_times_that_no_schedule_meets_name_the_unit_and_the_hour():
