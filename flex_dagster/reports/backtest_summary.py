@@ -153,8 +153,8 @@ class Summary:
         ]
         note = (
             "A revenue is negative. The last column is already in the day-ahead and intraday columns: the day-ahead "
-            "position times the gap between the two prices. Day-ahead only gains from it, as it picks the peaks and troughs that "
-            "intraday trading then flattens. The rest is chance."
+            "position times the gap between the two prices. Day-ahead only gains from it, as it picks the peaks and "
+            "troughs that intraday trading then flattens. The rest is chance."
         )
         return Table(
             "Each strategy's costs, EUR",

@@ -63,7 +63,9 @@ def day_page(bids: DayBids, site: SiteFile, notices: DayNotices, prices: DayPric
 
 
 def _inputs(sources: Mapping[str, str]) -> Table:
-    rows = [(SERIES[name].title if name in SERIES else name, source) for name, source in sources.items() if name != GUARD]
+    rows = [
+        (SERIES[name].title if name in SERIES else name, source) for name, source in sources.items() if name != GUARD
+    ]
     return Table("What these bids rest on", ("Input", "Source"), rows)
 
 

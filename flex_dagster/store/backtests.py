@@ -171,7 +171,8 @@ class Backtest:
     def export_ledger(self, path: Path) -> None:
         as_text = "strftime(start, '%Y-%m-%dT%H:%MZ') AS start, nullif(running, '') AS running"
         levels = "".join(
-            f""", (stores->>'$.*.level_mwh')[list_position(json_keys(stores), $store{number})]::DOUBLE AS "{store["name"].replace('"', '""')}_mwh" """
+            f""", (stores->>'$.*.level_mwh')[list_position(json_keys(stores), $store{number})]::DOUBLE"""
+            f""" AS "{store["name"].replace('"', '""')}_mwh" """
             for number, store in enumerate(self.settings["site"]["stores"], start=1)
         )
         names = {f"store{n}": store["name"] for n, store in enumerate(self.settings["site"]["stores"], start=1)}

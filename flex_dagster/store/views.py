@@ -40,7 +40,8 @@ _ENERGY_BID = """
 _LEDGER_ROW = f"""
     start TIMESTAMPTZ, minutes INTEGER, day_ahead_price DOUBLE, intraday_price DOUBLE, position_mw DOUBLE,
     final_mw DOUBLE, positive {_BALANCING}, negative {_BALANCING}, realised {_COSTS}, expected {_COSTS},
-    spread_on_position_eur DOUBLE, flattening_on_position_eur DOUBLE, running VARCHAR[], starts INTEGER, imbalance_mw DOUBLE, stores JSON"""
+    spread_on_position_eur DOUBLE, flattening_on_position_eur DOUBLE, running VARCHAR[], starts INTEGER,
+    imbalance_mw DOUBLE, stores JSON"""
 _OPTION = """
     start TIMESTAMPTZ, start_price DOUBLE, drift DOUBLE, volatility DOUBLE, marginal_cost DOUBLE, steps INTEGER,
     sell_value DOUBLE, buy_value DOUBLE"""

@@ -248,7 +248,7 @@ class DayInputs:
         return self.plant_curves.curves
 
     def range_mw(self, period: int) -> tuple[float, float]:
-        """The lowest and the highest net export. For the planner's sites it goes by the units' and batteries' power alone."""
+        """The lowest and the highest net export. For the planner's sites, by the units' and batteries' power alone."""
         if self.plant_curves.curves:
             return self.curves.range_mw(period)
         operation, is_battery = self.operations.periods[period], self.stores.is_battery

@@ -93,7 +93,7 @@ def with_dispatch(plan: Plan, inputs: DayInputs) -> Plan:
 
 
 def _dispatches(plan: Plan, inputs: DayInputs) -> Iterator[tuple[Plant, Floats]]:
-    """If the intraday price stays at the day-ahead price, and nothing is requested. Periods that have closed get none."""
+    """If the intraday price stays at the day-ahead price, and nothing is requested. Closed periods get none."""
     first = (
         sum(inputs.period_of(period.start) < len(inputs.start.under_way) for period in plan.periods)
         * inputs.uses_planner

@@ -22,7 +22,7 @@ from flex_models.market.history import mean_over
 
 
 def plan_in_hindsight(outcome: Outcome) -> Plan:
-    """On the cost curves of all lineups it is the best plan. On the planner's schedule it is near that, but no bound."""
+    """On the cost curves of all lineups it is the best plan. On the planner's schedule it is near but no bound."""
     inputs = outcome.inputs
     if not inputs.uses_planner:
         return hindsight_plan(outcome)

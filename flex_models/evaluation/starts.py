@@ -23,7 +23,8 @@ def settlement_starts(
 ) -> tuple[Handover, Handover | None]:
     """For the plan, and for day-ahead only, which goes on from where it ended itself.
 
-    The stores begin as measured; else where the day before was settled to end, unless the plan knew better; else as planned.
+    The stores begin as measured; else where the day before was settled to end, unless the plan knew better; else
+    as planned.
     """
     start = Handover.before(plan)
     ended = before and (

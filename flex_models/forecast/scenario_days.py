@@ -58,8 +58,8 @@ class ScenarioDays:
         )
 
     def auctions(self, forecast: Distribution, pairs: int) -> Floats:
-        """[day, quarter hour]: day-ahead prices that miss the forecast as past days missed what went before them, and by
-        as much as it expects to. Each comes with its mirror image."""
+        """[day, quarter hour]: day-ahead prices that miss the forecast as past days missed what went before them, and
+        by as much as it expects to. Each comes with its mirror image."""
         usual = (last_known(self._prices) + recent_mean(self._prices, 5)) / 2
         surprises = (self._prices - usual)[self._newest(np.isfinite(self._prices - usual))][:, self._slots]
         surprises = np.nan_to_num(surprises[::-1][:pairs]) if len(surprises) else np.zeros((1, len(self._slots)))
@@ -105,7 +105,7 @@ class ScenarioDays:
 
 
 def _peaks(prices: Floats) -> Floats:
-    """[..., quarter hour, 2]: how far each price lies above the mean of the two hours around it, and that above the day's."""
+    """[..., quarter hour, 2]: how far each price lies above the two hours around it, and those above the day."""
     padded = np.concatenate([prices[..., :1]] * 4 + [prices] + [prices[..., -1:]] * 4, axis=-1)
     nearby = np.lib.stride_tricks.sliding_window_view(padded, 9, axis=-1).mean(axis=-1)
     return np.stack([prices - nearby, nearby - prices.mean(axis=-1, keepdims=True)], axis=-1)

@@ -158,7 +158,7 @@ class LadderDay:
 
     @cached_property
     def expected_prices(self) -> Floats:
-        """Per product, for the planner: the day-ahead price, and once that is known, where intraday trading will take it."""
+        """Per product: the day-ahead price, and once that is known, where intraday trading will take it."""
         inputs, size = self.inputs, round(4 * self.inputs.product_hours)
         prices = np.repeat(self.day_ahead_prices, inputs.quarters_per_period)
         if self.auction and inputs.trades("intraday"):

@@ -43,8 +43,8 @@ class EnergyMarket:
         return shares * scale, revenues * scale
 
     def terms(self, quarters: Sequence[int], fixed_price: float | None) -> Floats:
-        """For one product, at rising costs of a request: those, the best bid or the fixed one, its share of the time, and
-        what the aggregator leaves of its revenue. Between them all is linear."""
+        """For one product, at rising costs of a request: those, the best bid or the fixed one, its share of the time,
+        and what the aggregator leaves of its revenue. Between them all is linear."""
         scenarios = self.forecast.scenarios[list(quarters)].mean(axis=0) if self.forecast else np.zeros(len(WEIGHTS))
         limit, knots = self.rules.energy_price_limit, scenarios[_KNOTS]
         costs = self.aggregator.of_energy(np.sort([-limit, 0, limit, knots[0] - 0.02, knots[-1] + 0.02, *knots]))

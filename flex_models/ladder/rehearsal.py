@@ -1,4 +1,4 @@
-"""What bids can be expected to cost: the later gates are played through on scenario days, and booked as settlement would."""
+"""What bids are expected to cost: the later gates are played through on scenario days, and booked as in settlement."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The ladder strategy, gate by gate. Each gate plays its bids through, and sends the plain ones if they are no better."""
+"""The ladder strategy, gate by gate. Each gate plays its bids through, and sends plain ones if they are no better."""
 
 import numpy as np
 
@@ -121,6 +121,7 @@ def implausible(expected: Expectation, inputs: DayInputs) -> list[str]:
     if abs(saving_eur) <= _MOST_SAVING_EUR_PER_MW_H * max(range_mwh, 1):
         return []
     return [
-        f"The expected saving of {saving_eur:,.0f} EUR is {IMPLAUSIBLE}: it is over {_MOST_SAVING_EUR_PER_MW_H:g} EUR for "
-        "each MW that the site can move, in every hour. Check the prices and the site file before you send the bids"
+        f"The expected saving of {saving_eur:,.0f} EUR is {IMPLAUSIBLE}: it is over {_MOST_SAVING_EUR_PER_MW_H:g} "
+        "EUR for each MW that the site can move, in every hour. Check the prices and the site file before you send the "
+        "bids"
     ]

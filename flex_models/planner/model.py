@@ -1,8 +1,8 @@
 """The planner's Pyomo model: one function for each family of constraints.
 
-t is a step, k a slot in which units do not switch, g a group of units, j an operating point, s a store, c a carrier, and
-r a full aFRR request, up or down. Demands, limits and the opening state are variables that `planner.py` fixes, so that
-one model serves every day of a plant.
+t is a step, k a slot in which units do not switch, g a group of units, j an operating point, s a store, c a carrier,
+and r a full aFRR request, up or down. Demands, limits and the opening state are variables that `day_data.py` fixes, so
+that one model serves every day of a plant.
 """
 
 from functools import lru_cache

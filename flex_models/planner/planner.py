@@ -95,8 +95,8 @@ class Planner:
     def solve(self, goal: Goal) -> PlannedDay:
         """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand.
 
-        The model takes small units to run at their best load. Where the real ones would draw more than the limit, the day
-        is planned again with a margin. A rough plan is let draw it.
+        The model takes small units to run at their best load. Where the real ones would draw more than the limit, the
+        day is planned again with a margin. A rough plan is let draw it.
         """
         margin_mw = np.zeros(len(goal.prices))
         for _ in range(1 if goal.is_rough else _MARGIN_TRIES):
@@ -154,7 +154,7 @@ class Planner:
         raise FlexbidError(f"{self.inputs.day}: {forced} must run, but a minimum time forbids it; check the outages")
 
     def _by_period(self, hourly: PlannedDay) -> PlannedDay:
-        """Each hour's plan for all its periods. The grid takes up how the demand for electricity varies within the hour."""
+        """Each hour's plan for all its periods. The grid takes up how the electricity demand varies within the hour."""
         steps, stores = self.horizon.slot[self.horizon.day], self.inputs.stores
         arrays = {name: value[steps] for name, value in vars(hourly).items() if isinstance(value, np.ndarray)}
         real_mw, mean_mw = (

@@ -53,7 +53,7 @@ def tank_units(carrier: int, less_mw: float, more_mw: float, less_gas: float, mo
 def cheapest_near(
     plant: Plant, supply_mw: Floats, gas_mwh_per_eur: float, ticks_per_mw: int, may_cycle: bool = True
 ) -> Dispatches:
-    """For each supply, [point, product]: exactly; else with boilers and chillers that cycle; else within half a tick."""
+    """For each supply, [point, product]: exactly; else with cycling boilers and chillers; else within half a tick."""
     found = cheapest(plant, *supply_mw.T, gas_mwh_per_eur)
     tries = [(cycling.with_all_cycling(plant) if may_cycle else plant, mw) for mw in (0.0, 0.5 / ticks_per_mw + 1e-6)]
     for units, most_miss_mw in tries[not may_cycle :]:
@@ -83,7 +83,7 @@ def _with_ever_more_cycling(plant: Plant, demand: Demand) -> Iterator[Plant]:
 def unit_flows(
     operation: Operation, running: Running, into_stores_mw: Floats, export_mw: float, ticks_per_mw: int
 ) -> tuple[Plant, Floats]:
-    """The units that run, and each one's row of `Unit.flows_mw` at that position of the site. None if they cannot give it."""
+    """The units that run, and each one's row of `Unit.flows_mw` at that position of the site. None if they cannot."""
     demand = Demand(*(operation.demand + into_stores_mw).round(10).tolist())
     curve = curve_of_lineup(replace(operation, demand=demand), running, ticks_per_mw)
     if np.isfinite(curve.gas_mw).any():

@@ -144,7 +144,7 @@ def _safe_positions(
     up_mw: int,
     down_mw: int,
 ) -> Bools:
-    """Those from which both requests can be followed, leave little enough doubt about the levels, and can be kept up."""
+    """Those from which both requests can be followed, leave little enough doubt about the levels, and can last."""
     cost, flows_mw, units_mw = curve.eur_per_h, curve.flows_mw, curve.units_mw
     up, down, safe = up_mw * terms.ticks_per_mw, down_mw * terms.ticks_per_mw, np.zeros(len(cost), np.bool_)
     if up + down == 0 or up + down >= len(cost):
@@ -185,7 +185,7 @@ def _blend(
     down_mw: int,
 ) -> float:
     """Fills `blended` with G of `bidding/blend.py` and the cost of trading, and `bids` with each direction's cost of a
-    request, price and share. Gives the expected cost at the best position for each price, net of the requests' revenue."""
+    request, price and share. Gives the expected cost at the best position for each price, net of their revenue."""
     cost, tick_mw = curve.eur_per_h, 1 / terms.ticks_per_mw
     up, down, likely, least = up_mw * terms.ticks_per_mw, down_mw * terms.ticks_per_mw, -1, np.inf
     for y in range(len(cost)):

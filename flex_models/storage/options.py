@@ -22,7 +22,7 @@ from flex_models.plant.units import ELECTRICITY, PRODUCTS, Plant, Running, outpu
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import Stores
 
-# Of the tanks' power: how far beyond the planned flow a way steers them. Two carriers' would else get in each other's way.
+# Of the tanks' power: how far beyond the planned flow a way steers them. Two carriers' would else clash.
 _STEERING_SHARES = {1: 2.0, 2: 0.4}
 _PRICE_RATIO = 1.25  # the worth of a stored MWh is rounded to powers of this, so that periods share a table of duals
 _DEAD_BAND = 0.15  # of that worth: what a departure from the planned flow must gain
@@ -63,7 +63,7 @@ def _options(
     ticks_per_mw: int,
     reach_mw: float,
 ) -> list[Options]:
-    """`units_mw` and `totals_mw` are the planned outputs and flows into each carrier's tanks, per period and outcome."""
+    """`units_mw` and `totals_mw` are the planned outputs and flows into each carrier's tanks: [period, outcome]."""
     plants = [with_running(each.plant, running) for each, running in zip(operations, schedule, strict=True)]
     if not stores.tank_carriers:
         ways = [[_without_tanks(*each, ticks_per_mw)] for each in zip(operations, schedule, strict=True)]

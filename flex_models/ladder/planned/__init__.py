@@ -1,1 +1,1 @@
-"""The ladder on the planner's schedule: for sites with stores, and for those with too many units to list their lineups."""
+"""The ladder on the planner's schedule: for sites with stores, or too many units to list their lineups."""

@@ -1,8 +1,8 @@
 """The day-ahead curves on the planner's schedule: the slopes of each period's cost, with what the stores are worth.
 
-A forecast that is wrong in one period is mostly wrong in its neighbours too, and then a stored MWh is worth more or less
-as well. So a store's limit lies further from the forecast than its cost does. Whatever clears, the plan trades from there
-into its range, and so keeps the awards.
+A forecast that is wrong in one period is mostly wrong in its neighbours too, and then a stored MWh is worth more or
+less as well. So a store's limit lies further from the forecast than its cost does. Whatever clears, the plan trades
+from there into its range, and so keeps the awards.
 """
 
 from collections.abc import Sequence

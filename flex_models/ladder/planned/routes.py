@@ -10,7 +10,15 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.planner.planner import Goal, PlannedDay, Planner
 from flex_models.plant.curves import Operation
 from flex_models.plant.units import Running
-from flex_models.storage.bands import Bands, Steerage, bands_of, needed_at_the_end, reached_at_the_end, stacked, steerage_of
+from flex_models.storage.bands import (
+    Bands,
+    Steerage,
+    bands_of,
+    needed_at_the_end,
+    reached_at_the_end,
+    stacked,
+    steerage_of,
+)
 from flex_models.storage.options import day_options
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import Band
@@ -94,9 +102,9 @@ def _end_bands(inputs: DayInputs, planned_mwh: Floats, steerage: Steerage) -> It
 
 
 def holding_route(planner: Planner, goal: Goal, safe_schedule: tuple[Running, ...] = ()) -> Route:
-    """The cheapest route that holds the goal's awards, or what it tenders. If there is none, it holds as much as it can.
+    """The cheapest route that holds the goal's awards, or what it tenders. Failing that, as much as it can.
 
-    Each try that fails teaches the planner what the exact curves lacked. The last is on the schedule that held the tender.
+    Each try that fails teaches the planner what the exact curves lacked. The last is on the tender's schedule.
     """
     awards_mw, is_tender = goal.awards_mw, goal.awards_mw is None
     for number in range(_TRIES + bool(safe_schedule)):

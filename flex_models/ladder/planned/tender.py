@@ -1,4 +1,4 @@
-"""The tender on the planner's schedule: how many MW each product can hold, what each of them costs, and their prices."""
+"""The tender on the planner's schedule: how many MW each product can hold, what each costs, and their prices."""
 
 from collections.abc import Sequence
 from dataclasses import replace
