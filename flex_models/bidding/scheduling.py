@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -13,7 +14,7 @@ from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.reserve_tables import Room
 from flex_models.market.calendar import QUARTER_MINUTES
 from flex_models.schedule.curves import Schedule
-from flex_models.schedule.state import PlantState, state_after
+from flex_models.schedule.state import state_after
 
 
 def day_ahead_costs_eur(inputs: DayInputs, prices: Floats, room: Sequence[Room] = ()) -> Floats:
@@ -32,7 +33,7 @@ def cheapest_schedule(inputs: DayInputs, eur: Floats, prices: Floats) -> Schedul
     return inputs.scheduler.required(eur, end_values(inputs, prices))
 
 
-def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, PlantState]:
+def day_states(inputs: DayInputs, schedule: Schedule) -> dict[str, Any]:
     """The fields of a plan that say how the scheduled units enter the day, and how they leave it."""
     start = inputs.start.of(inputs.site.plant)
     return {

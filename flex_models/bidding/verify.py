@@ -212,7 +212,11 @@ def _around_flows(day: Day, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
     """The inputs with the day's schedule and flows fixed, and wherever those break a store's limits."""
     if not inputs.uses_planner:
         return inputs, []
-    flows_mw, level_mwh, faults = np.array([delivery.flows_mw for delivery in day]), inputs.levels.opening_mwh, []
+    flows_mw, level_mwh, faults = (
+        np.array([delivery.flows_mw for delivery in day]),
+        inputs.levels.opening_mwh,
+        list[str](),
+    )
     for t in range(len(inputs.start.under_way), len(day)):
         level_mwh = inputs.stores.after(level_mwh, flows_mw[t], inputs.period_hours)
         faults += _beyond_limits(inputs.operations.periods[t].label, inputs, flows_mw[t], level_mwh)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flex_models.arrays import Floats
+from flex_models.arrays import Bools, Floats, Ints
 from flex_models.bidding.bids import Plan, PlannedPeriod
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.steering import policies_of
@@ -224,7 +224,7 @@ def _deliver(step: Followed, inputs: DayInputs, t: int, level_mwh: Floats, units
 
 
 def _on_ticks(
-    step: Followed, inputs: DayInputs, t: int, at: tuple[Floats, ...], tanks_mw: Floats, asked_mw: Floats
+    step: Followed, inputs: DayInputs, t: int, at: tuple[Ints, ...], tanks_mw: Floats, asked_mw: Floats
 ) -> Output:
     """Along the cost curve that a plan with no policy was made on: the stores' flows are part of its demand."""
     operation, ticks_per_mw = inputs.operations.periods[t], inputs.ticks_per_mw
@@ -251,7 +251,7 @@ def _with_more_demand(operation: Operation, more_mw: Floats) -> Operation:
     return replace(operation, demand=Demand(*((operation.demand + more_mw).round(10) + 0.0).tolist()))
 
 
-def _serving(step: Followed, inputs: DayInputs, t: int, asked_mw: Floats, is_requested: Floats) -> list[Running]:
+def _serving(step: Followed, inputs: DayInputs, t: int, asked_mw: Floats, is_requested: Bools) -> list[Running]:
     """The scheduled units that give each net export. A request may switch those that the site file allows it to."""
     if not inputs.switches_on_request:
         return [step.running] * len(asked_mw)

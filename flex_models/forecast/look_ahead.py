@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flex_models.arrays import Floats
+from flex_models.arrays import Floats, Ints
 from flex_models.market.calendar import DAY
 from flex_models.market.history import KnownSeries, mean_over
 from flex_models.market.holidays import day_types
@@ -35,7 +35,7 @@ def prices_after(known: KnownSeries, prices: Floats, days: int) -> Floats:
     return ahead + jump * np.exp(-np.arange(len(ahead)) / _MIDNIGHT_FADES_IN_H)
 
 
-def _by_slot(slots: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _by_slot(slots: Ints, values: Floats) -> tuple[Ints, Floats]:
     """Each wall-clock quarter hour once."""
     distinct, first = np.unique(slots, return_index=True)
     return distinct, values[first]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flex_models.arrays import Floats
+from flex_models.arrays import Bools, Floats, Ints
 from flex_models.forecast.distribution import WEIGHTS, Distribution
 from flex_models.forecast.profiles import last_known, recent_mean
 from flex_models.market.history import KnownSeries
@@ -85,7 +85,7 @@ class ScenarioDays:
             return np.zeros(peaks.shape[-1])
         return np.linalg.lstsq(peaks[known], gaps[known])[0].clip(-1, 0)
 
-    def _requests(self, name: str, prices: Floats, past: Floats, which: slice) -> Floats:
+    def _requests(self, name: str, prices: Floats, past: Ints, which: slice) -> Floats:
         """Each past day's marginal prices, moved with the day-ahead price as far as they lately followed it."""
         energy = self._known.by_day(name)[:-1]
         if not len(past) or np.isnan(energy[past]).mean() > 0.5:
@@ -100,7 +100,7 @@ class ScenarioDays:
         return np.where(was_paid[:, self._slots], moved, NO_REQUEST)
 
     @staticmethod
-    def _newest(is_known: Floats, count: int = DAYS) -> Floats:
+    def _newest(is_known: Bools, count: int = DAYS) -> Ints:
         return np.flatnonzero(is_known.mean(axis=1) > 0.9)[-count:]
 
 

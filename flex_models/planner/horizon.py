@@ -105,9 +105,9 @@ class Horizon:
             if any(unit and _needs_commitment(unit) for unit in by_step):
                 committed.setdefault(tuple(by_step), []).append(name)
                 continue
-            for unit, steps in groupby(range(len(by_step)), key=by_step.__getitem__):
-                if unit and (size := float(np.abs(unit.points).max())):
-                    free.setdefault(_scaled(unit, size), np.zeros(len(by_step)))[list(steps)] += size
+            for variant, steps in groupby(range(len(by_step)), key=by_step.__getitem__):
+                if variant and (size := float(np.abs(variant.points).max())):
+                    free.setdefault(_scaled(variant, size), np.zeros(len(by_step)))[list(steps)] += size
         return (
             *(_committed(tuple(names), by_step) for by_step, names in committed.items()),
             *(Group((), (unit,) * len(sizes), sizes, False) for unit, sizes in free.items()),

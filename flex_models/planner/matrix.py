@@ -146,7 +146,7 @@ class Program:
             if not (off > _WHOLE).any():
                 break
             column = np.where(off > _WHOLE, off - self._comes_first, np.inf).argmin()
-            value, tries = solution.values[column], []
+            value, tries = solution.values[column], list[tuple]()
             for goes_up in sorted((True, False), key=lambda up: up != (value % 1 > 0.5)):
                 bounds = lower.copy(), upper.copy()
                 bounds[not goes_up][column] = np.ceil(value) if goes_up else np.floor(value)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -64,12 +64,8 @@ class Goal:
         like = self.like and tuple(self.like[t] for t in horizon.first_period)
         margin_mw = self.import_margin_mw
         margin_mw = None if margin_mw is None else np.maximum.reduceat(margin_mw, horizon.first_period)
-        return replace(
-            self,
-            like=like,
-            import_margin_mw=margin_mw,
-            **{name: horizon.mean_per_step(getattr(self, name)) for name in names},
-        )
+        means: dict[str, Any] = {name: horizon.mean_per_step(getattr(self, name)) for name in names}
+        return replace(self, like=like, import_margin_mw=margin_mw, **means)
 
 
 @dataclass(frozen=True)
@@ -156,7 +152,9 @@ class Planner:
     def _by_period(self, hourly: PlannedDay) -> PlannedDay:
         """Each hour's plan for all its periods. The grid takes up how the electricity demand varies within the hour."""
         steps, stores = self.horizon.slot[self.horizon.day], self.inputs.stores
-        arrays = {name: value[steps] for name, value in vars(hourly).items() if isinstance(value, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: value[steps] for name, value in vars(hourly).items() if isinstance(value, np.ndarray)
+        }
         real_mw, mean_mw = (
             np.array([o.demand.electricity for o in each.operations]) for each in (self.horizon, self.hourly)
         )

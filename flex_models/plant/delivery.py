@@ -54,11 +54,12 @@ def cheapest_near(
     plant: Plant, supply_mw: Floats, gas_mwh_per_eur: float, ticks_per_mw: int, may_cycle: bool = True
 ) -> Dispatches:
     """For each supply, [point, product]: exactly; else with cycling boilers and chillers; else within half a tick."""
-    found = cheapest(plant, *supply_mw.T, gas_mwh_per_eur)
+    power_mw, heat_mw, cold_mw = supply_mw.T
+    found = cheapest(plant, power_mw, heat_mw, cold_mw, gas_mwh_per_eur)
     tries = [(cycling.with_all_cycling(plant) if may_cycle else plant, mw) for mw in (0.0, 0.5 / ticks_per_mw + 1e-6)]
     for units, most_miss_mw in tries[not may_cycle :]:
         if len(failed := np.flatnonzero(~found.runs)):
-            again = cheapest(units, *supply_mw[failed].T, gas_mwh_per_eur, most_miss_mw)
+            again = cheapest(units, power_mw[failed], heat_mw[failed], cold_mw[failed], gas_mwh_per_eur, most_miss_mw)
             for ours, theirs in zip(found, again, strict=True):
                 ours[failed] = theirs
     return found
@@ -66,7 +67,8 @@ def cheapest_near(
 
 def curve_of_lineup(operation: Operation, running: Running, ticks_per_mw: int, within_grid: bool = False) -> TickCurve:
     """With as few units below their minimum load as will do. Empty if these units cannot meet the demand."""
-    connection = Connection(ticks_per_mw, *(operation.max_import_mw, operation.max_export_mw) * within_grid)
+    limited = Connection(ticks_per_mw, operation.max_import_mw, operation.max_export_mw)
+    connection = limited if within_grid else Connection(ticks_per_mw)
     for cycled in _with_ever_more_cycling(operation.plant, operation.demand):
         plant = with_running(cycled, running)
         curve = tick_curve(plant, operation.demand, connection, upkeep_weight(plant, operation.gas_eur_per_mwh))

@@ -108,15 +108,11 @@ def net_load_mw(plant: Plant, giver: int, found: Dispatches, gas_mwh_per_eur: fl
     Each of the two has one segment, from no load up.
     """
     runs, net_mw, pair = found.runs, np.zeros(len(found.gas_mw)), slice(giver, giver + 2)
-    dearer = [
-        unit._replace(
-            points=(
-                unit.points[0],
-                (*unit.points[1][:GAS], unit.points[1][GAS] + _NUDGE_GAS_PER_MW * sum(unit.points[1][:GAS])),
-            )
-        )
-        for unit in plant[pair]
-    ]
+    dearer = []
+    for unit in plant[pair]:
+        power_mw, heat_mw, cold_mw, gas_mw = unit.points[1]
+        nudged = power_mw, heat_mw, cold_mw, gas_mw + _NUDGE_GAS_PER_MW * (power_mw + heat_mw + cold_mw)
+        dearer.append(unit._replace(points=(unit.points[0], nudged)))
     if table := dual_table((*plant[:giver], *dearer, *plant[pair.stop :]), gas_mwh_per_eur):
         dearer_mw = cost_of_states_mw(table, found.states[runs], found.given_mw[runs])
         net_mw[runs] = (dearer_mw - found.cost_mw[runs]) / _NUDGE_GAS_PER_MW

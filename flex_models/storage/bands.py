@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flex_models.arrays import Bools, Floats
+from flex_models.arrays import Bools, Floats, Ints
 from flex_models.plant.units import ELECTRICITY, PRODUCTS
 from flex_models.storage.policy import Options
 from flex_models.storage.stores import TOLERANCE_MWH, Band, Stores
@@ -56,7 +56,7 @@ def steerage_of(
     # The batteries take the part of each request that the planner gave them, and the units the rest.
     by_batteries_mw = planned_totals_mw[:, ELECTRICITY] - planned_totals_mw[0, ELECTRICITY]
     moves = np.trunc((np.array([0, held_mw[0], -held_mw[1]]) + by_batteries_mw) * ticks_per_mw * (1 + 1e-7)).astype(int)
-    ticks = np.flatnonzero(_leaves_room(runs.any(axis=1), moves, request_step or ticks_per_mw))
+    ticks = np.flatnonzero(_leaves_room(np.asarray(runs.any(axis=1)), moves, request_step or ticks_per_mw))
     units_mw = options.export_mw[ticks]
     battery_mw = (
         np.maximum(least_mw[ELECTRICITY] - by_batteries_mw.min(), units_mw + held_mw[0] - grid_mw[1]),
@@ -112,7 +112,7 @@ def _score(signs: Floats, planned_mw: Floats, range_mw: Floats, flows_mw: Floats
     return (1e3 * beyond_plan.clip(max=0) + beyond_plan.clip(max=_ENOUGH_SHARE) + 0.1 * beyond_plan).sum(axis=-1)
 
 
-def _leaves_room(runs: Bools, moves: Floats, step: int) -> Bools:
+def _leaves_room(runs: Bools, moves: Ints, step: int) -> Bools:
     """Per tick: whether the units can stand there, and follow each move in full and in steps."""
     least, most = int(moves.min()), int(moves.max())
     padded = np.pad(runs, (-least, most))

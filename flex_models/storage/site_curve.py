@@ -27,7 +27,7 @@ class MeritOrder(NamedTuple):
     least_mw: Floats
     most_mw: Floats
     least_eur_per_h: Floats  # at the least flows
-    count: Ints
+    pieces: Ints
     store: Ints
     width_mw: Floats
     eur_per_mwh: Floats
@@ -86,18 +86,18 @@ def merit_order(
 
 
 def _insert(order: MeritOrder, c: int, s: int, width_mw: float, eur_per_mwh: float) -> None:
-    n = order.count[c]
+    n = order.pieces[c]
     while n and order.eur_per_mwh[c, n - 1] > eur_per_mwh:
         order.store[c, n], order.width_mw[c, n] = order.store[c, n - 1], order.width_mw[c, n - 1]
         order.eur_per_mwh[c, n] = order.eur_per_mwh[c, n - 1]
         n -= 1
     order.store[c, n], order.width_mw[c, n], order.eur_per_mwh[c, n] = s, width_mw, eur_per_mwh
-    order.count[c] += 1
+    order.pieces[c] += 1
 
 
 def _stores_eur_per_h(order: MeritOrder, c: int, total_mw: float) -> float:
     eur_per_h, left_mw = order.least_eur_per_h[c], total_mw - order.least_mw[c]
-    for n in range(order.count[c]):
+    for n in range(order.pieces[c]):
         if left_mw <= 0:
             break
         eur_per_h += order.eur_per_mwh[c, n] * min(left_mw, order.width_mw[c, n])
@@ -193,6 +193,6 @@ def _share_out(flows_mw: Floats, y: int, order: MeritOrder, least_mw: Floats, to
         flows_mw[y, s] = least_mw[s]
     for c in range(_CARRIERS):
         left_mw = totals_mw[x, c] - order.least_mw[c]
-        for n in range(order.count[c]):
+        for n in range(order.pieces[c]):
             flows_mw[y, order.store[c, n]] += min(max(left_mw, 0.0), order.width_mw[c, n])
             left_mw -= order.width_mw[c, n]

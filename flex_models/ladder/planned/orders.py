@@ -87,7 +87,7 @@ def _limits(day: LadderDay, operation: Operation, stop: Stop, forecast: float) -
     steps_mw, is_above = np.diff(positions_mw), np.arange(1, len(limits)) > stop.choice
     by_stores = (np.abs(np.diff(flows_mw, axis=0)).sum(axis=1) / steps_mw).clip(max=1)
     margins = (_LEAST_MARGIN_EUR_PER_MWH + np.abs(limits[1:] - forecast)).clip(max=_MOST_MARGIN_EUR_PER_MWH)
-    margins = margins if day.may_use_stores else _UNTRADED_MARGIN_EUR_PER_MWH
+    margins = np.where(day.may_use_stores, margins, _UNTRADED_MARGIN_EUR_PER_MWH)
     limits[1:] += np.where(is_above, 1, -1) * by_stores * margins
     # The costs count the bonus by the sign of the forecast, but it is paid by the sign of the price.
     bonus = max((unit.bonus.eur_per_mwh for unit in operation.plant), default=0.0)

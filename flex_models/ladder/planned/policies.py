@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flex_models.arrays import Floats
+from flex_models.arrays import Floats, Ints
 from flex_models.errors import FlexbidError
 from flex_models.ladder.day import LadderDay
 from flex_models.ladder.planned.routes import Route
@@ -74,7 +74,7 @@ def _without_gaps(edges: Band, planned_mwh: Floats) -> Band:
 
 
 def _worth_before(
-    policy: Policy, stores: Stores, which: Floats, planned_mwh: Floats, band: Band, doubt_mwh: Floats
+    policy: Policy, stores: Stores, which: Ints, planned_mwh: Floats, band: Band, doubt_mwh: Floats
 ) -> Floats:
     """[store of `which`, level], with the other stores as planned. `doubt_mwh` is what the unseen requests leave."""
     levels = policy.limits.worth_eur.shape[1]

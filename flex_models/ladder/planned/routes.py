@@ -148,7 +148,9 @@ def _cut_until_it_holds(planner: Planner, goal: Goal, route: Route, by_block: bo
             failing = np.isin(blocks, blocks[failing])
         larger = held_mw[failing].argmax(axis=1)
         held_mw[failing, larger] = (0.85 * held_mw[failing, larger]).astype(int)
-        fewer = replace(goal, awards_mw=held_mw, capacity_eur_per_mw=None, most_mw=0, like=route.planned.running)
+        fewer = replace(
+            goal, awards_mw=held_mw.astype(float), capacity_eur_per_mw=None, most_mw=0, like=route.planned.running
+        )
         planned = planner.solve(fewer)
         route = route_of(inputs, planned, np.minimum(_whole_mw(planned.held_mw), held_mw))
     return route

@@ -70,7 +70,7 @@ def _costs_eur(day: LadderDay, planner: Planner, goal: Goal, route: Route, most_
 
     in_fractions_eur = solved(1)[0] - solved(0)[0]
     goal = replace(goal, is_rough=True)
-    whole = planner.solve(replace(goal, awards_mw=route.held_mw, like=route.planned.running))
+    whole = planner.solve(replace(goal, awards_mw=route.held_mw.astype(float), like=route.planned.running))
     on_top_eur = max(whole.objective_eur - planner.solve(goal).objective_eur - in_fractions_eur, 0) / most_mw.sum()
     marginal_eur = []
     for prices in day.possible_auctions(_PAIRS_OF_AUCTIONS):
