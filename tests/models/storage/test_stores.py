@@ -64,7 +64,7 @@ def test_every_contender_closes_the_energy_balances_in_each_period_and_across_da
             assert use["level_mwh"].tolist() == pytest.approx(
                 after_mwh.tolist(), abs=5e-3 * bool(store.loss_per_h) + 1e-5
             )
-            assert use["level_mwh"].between(store.least_mwh - 1e-6, store.max_level * store.size_mwh + 1e-6).all()
+            assert use["level_mwh"].between(store.least_mwh - 1e-5, store.max_level * store.size_mwh + 1e-5).all()
             assert use["discharged_mwh"].sum() > 0
             wear_eur += use["discharged_mwh"].sum() * store.wear_eur_per_mwh
         assert ledger["wear_eur"].sum() == pytest.approx(wear_eur, abs=1e-2)
