@@ -163,9 +163,9 @@ def bands_of(steerage: Steerage, stores: Stores, hours: float, unseen: int, open
     return Bands(edges, own_mwh + spare_mwh[unseen:].clip(0), with_last_mwh, fails_at)
 
 
-def needed_at_the_end(steerage: Steerage, stores: Stores, hours: float, planned_mwh: Floats) -> Band:
-    """Where the worst requests may leave the levels, if they begin at any planned one and trades steer against them."""
-    low_mwh, high_mwh, kept = planned_mwh[0], planned_mwh[0], stores.kept_share(hours)
+def needed_at_the_end(steerage: Steerage, stores: Stores, hours: float, opening: Band, planned_mwh: Floats) -> Band:
+    """Where the worst requests may leave an opening level or any planned one, if trades steer against them."""
+    (low_mwh, high_mwh), kept = opening, stores.kept_share(hours)
     for up_rate, down_rate, mwh in zip(steerage.up_rate, steerage.down_rate, planned_mwh[1:], strict=True):
         low_mwh = (low_mwh * kept + up_rate * hours).clip(stores.least_mwh, mwh)
         high_mwh = (high_mwh * kept + down_rate * hours).clip(mwh, stores.most_mwh)

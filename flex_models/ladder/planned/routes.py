@@ -70,10 +70,13 @@ def route_of(inputs: DayInputs, planned: PlannedDay, held_mw: Ints, reach_mw: fl
     size = round(inputs.period_hours / hours)
     steerage, opening = stacked(by_period, size), inputs.levels.opening_band
     planned_mwh = _planned_levels(inputs.levels.opening_mwh, planned.levels_mwh, size)
+    tried = []
     for end in _end_bands(inputs, planned_mwh, steerage):
-        bands = bands_of(steerage, stores, hours, inputs.products_unseen, opening, end)
+        tried.append(bands := bands_of(steerage, stores, hours, inputs.products_unseen, opening, end))
         if bands.fails_at is None:
             break
+    else:  # a wider end that does not help either would only take room from tomorrow
+        bands = min(tried, key=lambda each: each.fails_at or 0)
     end = reached_at_the_end(steerage, stores, hours, opening, bands.edges)
     return Route(planned, planned_mwh, operations, options, held_mw, no_room, steerage, bands, end)
 
@@ -93,7 +96,7 @@ def _end_bands(inputs: DayInputs, planned_mwh: Floats, steerage: Steerage) -> It
     if inputs.levels.promised_band:
         yield inputs.levels.promised_band
     in_doubt_mwh = steerage.doubt_rate[-inputs.products_unseen - 1 :].max(axis=0) * inputs.product_hours
-    needed = needed_at_the_end(steerage, stores, inputs.product_hours, planned_mwh)
+    needed = needed_at_the_end(steerage, stores, inputs.product_hours, inputs.levels.opening_band, planned_mwh)
     for shares in zip(_BATTERY_END_SHARES, _TANK_END_SHARES, strict=True):
         width_mwh = np.where(stores.is_battery, *shares) * stores.usable_mwh
         width_mwh = np.maximum(width_mwh, in_doubt_mwh * (inputs.products_unseen + 1)).clip(max=stores.usable_mwh)
