@@ -114,7 +114,7 @@ def _on_curves(tender: Tender, given: DayInputs) -> Iterator[tuple[int, Directio
 
 
 def _outputs_mw(inputs: DayInputs, period: int, stance: _Stance) -> dict[str, float] | None:
-    """By name: the electricity of each unit or battery, and the heat or cold of each tank. None if it cannot be given."""
+    """By name: each unit's or battery's electricity, and each tank's heat or cold. None if they cannot give it."""
     into_stores_mw, operation = inputs.stores.by_carrier(stance.flows_mw), inputs.operations.periods[period]
     plant, by_unit = unit_flows(operation, stance.running, into_stores_mw, stance.export_mw, inputs.ticks_per_mw)
     export_mw = by_unit[:, ELECTRICITY].sum() - operation.demand.electricity - into_stores_mw[ELECTRICITY]

@@ -95,8 +95,8 @@ class Planner:
     def solve(self, goal: Goal) -> PlannedDay:
         """Raises if the demand cannot be met. Awards that cannot be held are cut, and a peak gives way to the demand.
 
-        The model takes small units to run at their best load. Where the real ones would draw more than the limit, the day
-        is planned again with a margin. A rough plan is let draw it.
+        The model takes small units to run at their best load. Where the real ones would draw more than the limit,
+        the day is planned again with a margin. A rough plan is let draw it.
         """
         margin_mw = np.zeros(len(goal.prices))
         for _ in range(1 if goal.is_rough else _MARGIN_TRIES):

@@ -4,7 +4,6 @@ import json
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 from datetime import time, timedelta
 from unittest import mock
 from urllib.request import urlopen
@@ -22,8 +21,8 @@ from flex_dagster.store.day_bids import DayBids
 from flex_dagster.triggers.sensors import state_watch
 from flex_models.market.calendar import berlin_time
 from flex_models.market.series import ENERGY, INTRADAY
-from flex_models.plant.delivery import along_curve, curve_of_lineup
-from flex_models.plant.units import Demand
+from flex_models.plant.delivery import cheapest_near
+from flex_models.plant.units import with_running
 from tests.homes import BATTERY, DAY, ENGINE_SITE, TANK, attempt, day_inputs, eve, flexbid, make_home, market, on
 
 STORE_SITE = ENGINE_SITE + TANK + BATTERY
@@ -89,16 +88,9 @@ def test_a_day_driven_through_now_keeps_its_levels_its_closed_bids_and_its_award
                 flows_mw, export_mw, requests = reached[-1][key], reached[-1]["mw"] + sign * bid["mw"], requests + 1
 
         operation = operations[number // 4]
-        demand = Demand(*(operation.demand + np.array([flows_mw["Battery"], flows_mw["Tank"], 0])).round(5))
-        curve = curve_of_lineup(replace(operation, demand=demand), tuple(period["running"]), 10)
-        assert along_curve(curve, 10, np.array([export_mw])).export_mw == pytest.approx(export_mw, abs=0.051), (
-            start,
-            flows_mw,
-            demand,
-            period["running"],
-            curve.first_tick,
-            len(curve.gas_mw),
-        )
+        supply_mw = operation.demand + np.array([[export_mw + flows_mw["Battery"], flows_mw["Tank"], 0]])
+        running = with_running(operation.plant, tuple(period["running"]))
+        assert cheapest_near(running, supply_mw, 0.0, 10).runs.all(), f"{start}: not within half a tick"
         for name, mw in flows_mw.items():
             store, (charging, discharging) = stores[name], stores[name].efficiencies
             levels_mwh[name] *= (1 - store.loss_per_h) ** 0.25
