@@ -35,7 +35,9 @@ def _check_orders(known: GateDay, result: Stored[Orders], with_pyomo: bool) -> F
     if not (with_pyomo and _has_new_curves(known)):
         return figures
     if orders.trials:
-        return figures | _by_pyomo(verify.check_trials(orders.trials, inputs, by_pyomo=True))
+        return figures | _by_pyomo(
+            verify.check_trials(orders.trials, inputs, by_pyomo=True, admitted=orders.shortfalls)
+        )
     return figures | _by_pyomo(verify.second_opinion([verify.order_deliveries(orders, inputs)], inputs))
 
 
@@ -45,7 +47,9 @@ def _check_plan(known: GateDay, result: Stored[Plan], with_pyomo: bool) -> Figur
     if not (with_pyomo and _has_new_curves(known)):
         return figures
     if verify.is_steered(plan, inputs):
-        return figures | _by_pyomo(verify.check_trials(trials_of(plan, inputs), inputs, by_pyomo=True))
+        return figures | _by_pyomo(
+            verify.check_trials(trials_of(plan, inputs), inputs, by_pyomo=True, admitted=plan.shortfalls)
+        )
     return figures | _by_pyomo(verify.second_opinion([verify.plan_deliveries(plan, inputs)], inputs))
 
 

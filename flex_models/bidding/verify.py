@@ -12,7 +12,7 @@ from flex_models.bidding.bids import Delivery, Order, Orders, Plan, PlannedPerio
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.plant_curves import Pinned
 from flex_models.errors import FlexbidError
-from flex_models.evaluation.trials import trials_of
+from flex_models.evaluation.trials import risks_of, trials_of
 from flex_models.market.calendar import time_label
 from flex_models.plant.curves import CostCurves
 from flex_models.plant.cycling import with_all_cycling
@@ -53,7 +53,7 @@ def check_tender(tender: Tender, inputs: DayInputs) -> Verdict:
 def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:
     """On the curves: wherever the auction clears and at both ends of the intraday range, requested or not."""
     if orders.trials:
-        return check_trials(orders.trials, inputs)
+        return check_trials(orders.trials, inputs, admitted=orders.shortfalls)
     tick_mw = inputs.site.bidding.tick_mw
     day = []
     for order in orders.periods:
@@ -65,7 +65,7 @@ def check_orders(orders: Orders, inputs: DayInputs) -> Verdict:
 def check_plan(plan: Plan, inputs: DayInputs) -> Verdict:
     """On the curves: wherever intraday trading may end, with and without a request."""
     if is_steered(plan, inputs):
-        return check_trials(trials_of(plan, inputs), inputs)
+        return check_trials(trials_of(plan, inputs), inputs, admitted=plan.shortfalls)
     return _on_curves(plan_deliveries(plan, inputs), inputs)
 
 
@@ -105,8 +105,13 @@ def is_steered(plan: Plan, inputs: DayInputs) -> bool:
     return inputs.uses_planner and inputs.site.bidding.strategy != "paper"
 
 
-def check_trials(days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = False) -> Verdict:
-    """Each step must keep the limits of the stores and the grid, and the planned units must give the rest."""
+def check_trials(
+    days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = False, admitted: Sequence[str] = ()
+) -> Verdict:
+    """Each step must keep the limits of the stores and the grid, and the planned units must give the rest.
+
+    A request that cannot be followed is a fault, unless the bids have `admitted` it as a shortfall.
+    """
     model, stores = cache(DispatchModel), inputs.stores
 
     @cache
@@ -117,14 +122,13 @@ def check_trials(days: Sequence[Trial], inputs: DayInputs, by_pyomo: bool = Fals
             return model(plant).solve(supply).gas_mw < np.inf
         return bool(cheapest(plant, *np.array([supply]).T).runs[0])
 
-    faults = []
+    faults = [risk for risk in risks_of(days) if risk not in admitted]
     for trial in days:
         schedule = {inputs.period_of(step.start): step.running for step in trial}
         faults += broken_minimum_times([*inputs.start.under_way, *schedule.values()], inputs)
         for step in trial:
             label, operation = time_label(step.start), inputs.operations.periods[inputs.period_of(step.start)]
             if step.export_mw is None:
-                faults.append(f"{label}: after requests in one direction, the stores leave no room for the energy bids")
                 continue
             flows_mw = np.array(step.flows_mw)
             faults += _beyond_limits(

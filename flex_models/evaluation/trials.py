@@ -1,12 +1,16 @@
 """Days that put a plan to the test: every energy bid requested in full and throughout, in one direction."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from flex_models.bidding.bids import Plan, Trial, TrialStep
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.evaluation.following import follow
 from flex_models.forecast.scenario_days import MarketDays
+from flex_models.market.calendar import time_label
 from flex_models.market.series import NO_REQUEST
+from flex_models.warning_marks import AT_RISK
 
 _ABOVE_ANY_BID = 1e6
 
@@ -45,3 +49,14 @@ def trials_of(plan: Plan, inputs: DayInputs) -> tuple[Trial, ...]:
             )
         levels_mwh = step.level_mwh
     return tuple(map(tuple, trials))
+
+
+def risks_of(trials: Sequence[Trial]) -> tuple[str, ...]:
+    """For each trial that came to a request it could not follow, a sentence that says from when."""
+    firsts = (next((step for step in trial if step.export_mw is None), None) for trial in trials)
+    return tuple(
+        f"{time_label(step.start)}: aFRR requests {AT_RISK}. After requests in one direction all day, the stores "
+        "leave no room for the energy bids"
+        for step in firsts
+        if step
+    )

@@ -1,12 +1,16 @@
 """The ladder strategy, gate by gate. Each gate plays its bids through, and sends plain ones if they are no better."""
 
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
 
-from flex_models.bidding.bids import NO_AWARDS, Awards, Expectation, Orders, Plan, Tender
+from flex_models.bidding.bids import NO_AWARDS, Awards, Expectation, Orders, Plan, Tender, Trial
 from flex_models.bidding.day_inputs import DayInputs
 from flex_models.bidding.positions import day_ahead_positions
 from flex_models.bidding.price_forecasts import PriceForecasts, forecast_prices
 from flex_models.evaluation.booking import mean_costs, mean_total_eur
+from flex_models.evaluation.trials import risks_of, trials_of
 from flex_models.ladder.day import Cleared, LadderDay
 from flex_models.ladder.flexibility import flexibility_of
 from flex_models.ladder.rehearsal import Rehearsal, likely_awards
@@ -15,6 +19,8 @@ from flex_models.warning_marks import GUARD, IMPLAUSIBLE
 
 _MOST_SAVING_EUR_PER_MW_H = 100.0  # of the site's range; the best real days bring about half of it
 _LEAST_GAIN_EUR = 0.005
+
+B = TypeVar("B", Orders, Plan)
 
 
 class LadderStrategy:
@@ -38,32 +44,24 @@ class LadderStrategy:
 
         def costs_eur(awards: Awards, *with_requests: bool) -> list[float]:
             plans = list(rehearsal.plans(awards, self._flexibility.orders(day.for_rehearsal(), awards)))
-            return [
-                float(
-                    np.mean(
-                        [
-                            mean_total_eur(
-                                rehearsal.booked(plan, awards, days if requests else days.without_requests())
-                            )
-                            for plan, (_, days) in plans
-                        ]
-                    )
+
+            def mean_eur(requests: bool) -> float:
+                books = (
+                    rehearsal.booked(p, awards, a.days if requests else a.days.without_requests()) for p, a in plans
                 )
-                for requests in with_requests
-            ]
+                return float(np.mean([mean_total_eur(each) for each in books]))
+
+            return [mean_eur(requests) for requests in with_requests]
 
         plain_eur, *without_requests = costs_eur(NO_AWARDS, True, *[False] * day.bids_beyond_awards)
-        awards, cost_eur = likely_awards(tender.bids).of_tender(tender), plain_eur
-        if awards.won and (cost_eur := costs_eur(awards, True)[0]) > plain_eur - _LEAST_GAIN_EUR:
+        awards, cost_eur, why = likely_awards(tender.bids).of_tender(tender), plain_eur, ""
+        if risks_of(tender.trials):
+            why = "no capacity bids: after requests in one direction all day, the stores would leave them no room"
+        elif awards.won and (cost_eur := costs_eur(awards, True)[0]) > plain_eur - _LEAST_GAIN_EUR:
             why = f"no capacity bids: played through, they cost {cost_eur - plain_eur:,.0f} EUR more than none"
-            plain = {
-                "bids": (),
-                "bid_values": (),
-                "trials": (),
-                "deliveries": (),
-                "inputs": tender.inputs | {GUARD: why},
-            }
-            tender, cost_eur = tender.model_copy(update=plain), plain_eur
+        if why:
+            plain = dict.fromkeys(("bids", "bid_values", "trials", "deliveries"), ())
+            tender, cost_eur = tender.model_copy(update={**plain, "inputs": tender.inputs | {GUARD: why}}), plain_eur
         day_ahead_only_eur, intraday_eur = rehearsal.day_ahead_only_eur(), [plain_eur, *without_requests][-1]
         expected = Expectation(
             day_ahead_only_eur=day_ahead_only_eur,
@@ -91,7 +89,7 @@ class LadderStrategy:
             ):
                 why = f"the plain schedule: played through, the ladder's cost {expected_eur - plain_eur:,.0f} EUR more"
                 orders, expected_eur = plain.model_copy(update={"inputs": plain.inputs | {GUARD: why}}), plain_eur
-        return orders.model_copy(update={"expected_cost_eur": expected_eur})
+        return _admitting(orders, orders.trials).model_copy(update={"expected_cost_eur": expected_eur})
 
     def plan(self, awards: Awards, orders: Orders) -> Plan:
         cleared = Cleared(self.inputs.day_ahead_prices, day_ahead_positions(self.inputs, orders))
@@ -111,7 +109,14 @@ class LadderStrategy:
         costs = mean_costs(books)
         closed, still_open = plan.periods[: -len(costs)], plan.periods[-len(costs) :]
         expecting = [period.model_copy(update={"expected": eur}) for period, eur in zip(still_open, costs, strict=True)]
-        return plan.model_copy(update={"periods": (*closed, *expecting)})
+        plan = plan.model_copy(update={"periods": (*closed, *expecting)})
+        return _admitting(plan, trials_of(plan, self.inputs)) if self.inputs.uses_planner else plan
+
+
+def _admitting(bids: B, trials: Sequence[Trial]) -> B:
+    """The awards stand in any case, so bids that say where they may fail serve better than a missed gate."""
+    risks = risks_of(trials)
+    return bids.model_copy(update={"shortfalls": (*risks, *bids.shortfalls), "warnings": (*risks, *bids.warnings)})
 
 
 def implausible(expected: Expectation, inputs: DayInputs) -> list[str]:
