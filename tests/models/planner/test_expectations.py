@@ -4,7 +4,9 @@ from itertools import pairwise
 
 import pytest
 
+from flex_models.bidding import verify
 from flex_models.bidding.bids import NO_AWARDS, CapacityBid, Expectation
+from flex_models.evaluation.trials import trials_of
 from flex_models.ladder import strategy
 from flex_models.ladder.flexibility import ByPlanner
 from flex_models.ladder.strategy import GUARD, LadderStrategy, implausible
@@ -92,3 +94,29 @@ def test_a_saving_beyond_the_sites_range_is_implausible(saving_eur, warnings):
 def test_an_implausible_expectation_is_the_tenders_first_warning(monkeypatch):
     monkeypatch.setattr(strategy, "_MOST_SAVING_EUR_PER_MW_H", 0.01)
     assert IMPLAUSIBLE in battery_strategy("balancing").tender().warnings[0]
+
+
+def with_a_missed_request(trials):
+    up, down = trials
+    return (*up[:40], up[40].model_copy(update={"export_mw": None}), *up[41:]), down
+
+
+def test_a_tender_that_misses_a_request_in_its_trials_is_not_sent(monkeypatch):
+    sound = Gates(site(text=BATTERY), NO_DEMAND).tender()
+    assert sound.bids
+    risky = sound.model_copy(update={"trials": with_a_missed_request(sound.trials)})
+    monkeypatch.setattr(ByPlanner, "tender", lambda *_: risky)
+    tender = battery_strategy("balancing").tender()
+    assert tender.bids == ()
+    assert "no room" in tender.inputs[GUARD]
+
+
+def test_a_plan_that_misses_a_request_in_its_trials_says_so_and_passes_its_check(monkeypatch):
+    orders = Gates(site(text=BATTERY), NO_DEMAND).orders()
+    for module in (strategy, verify):
+        monkeypatch.setattr(module, "trials_of", lambda *given: with_a_missed_request(trials_of(*given)))
+    ladder = battery_strategy("intraday")
+    plan = ladder.plan(NO_AWARDS, orders)
+    assert "10:00: aFRR requests MAY NOT BE MET" in plan.shortfalls[0]
+    assert verify.check_plan(plan, ladder.inputs).faults == ()
+    assert verify.check_plan(plan.model_copy(update={"shortfalls": ()}), ladder.inputs).faults == plan.shortfalls

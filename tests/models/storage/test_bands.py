@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from flex_models.plant.units import HEAT
-from flex_models.storage.bands import steerage_of
+from flex_models.storage.bands import Steerage, needed_at_the_end, steerage_of
 from flex_models.storage.policy import Options
-from flex_models.storage.stores import Store, Stores
+from flex_models.storage.stores import Band, Store, Stores
 
 TANK = Stores.of([Store(name="Tank", kind="heat", size_mwh=10, charge_mw=4, discharge_mw=4)])
 
@@ -22,3 +22,12 @@ def test_a_partial_request_that_fills_the_tank_counts_where_it_must_be_followed(
     planned_mw, no_limits = np.full((3, 1), -1.0), (np.inf, np.inf)
     steerage = steerage_of(options(-1, 2, -1), planned_mw, np.array([2, 0]), no_limits, TANK, 1, request_step, 1.0)
     assert steerage.down_rate == pytest.approx([sure_mw])
+
+
+def test_the_end_band_leaves_room_for_what_no_trade_can_undo():
+    """Requests add up to 2 MWh in the first hour, and trades take back 0.5 in the second. Nothing lowers the level."""
+    up_rate, down_rate = np.array([[0.0], [0.0]]), np.array([[2.0], [-0.5]])
+    steerage = Steerage(up_rate, down_rate, *[up_rate] * 5)
+    opening = Band(np.array([4.0]), np.array([6.0]))
+    end = needed_at_the_end(steerage, TANK, 1.0, opening, np.full((3, 1), 5.0))
+    assert (end.low_mwh[0], end.high_mwh[0]) == (4.0, 7.5)
