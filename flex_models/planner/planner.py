@@ -147,6 +147,8 @@ class Planner:
                 self._require_demand_met(solution, horizon)
                 return self._planned(solution, goal, horizon)
         forced = " and ".join({u.name: 0 for each in horizon.operations for u in each.plant if u.must_run})
+        if not forced:
+            raise FlexbidError(f"{self.inputs.day}: the solver found no plan, even with demand left unmet")
         raise FlexbidError(f"{self.inputs.day}: {forced} must run, but a minimum time forbids it; check the outages")
 
     def _by_period(self, hourly: PlannedDay) -> PlannedDay:
