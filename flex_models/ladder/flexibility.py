@@ -1,6 +1,6 @@
 """How a site's flexibility is valued: on the cost curves of all its lineups, or on the planner's schedule.
 
-The first is exact, and earns more where it applies. `DayInputs.uses_planner` has the rule.
+The first is exact, but only possible with few lineups and no stores. `DayInputs.uses_planner` has the rule.
 """
 
 from typing import Protocol
