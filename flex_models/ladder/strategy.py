@@ -115,7 +115,7 @@ class LadderStrategy:
 
 def _admitting(bids: B, trials: Sequence[Trial]) -> B:
     """The awards stand in any case, so bids that say where they may fail serve better than a missed gate."""
-    risks = risks_of(trials)
+    risks: tuple[str, ...] = risks_of(trials)
     return bids.model_copy(update={"shortfalls": (*risks, *bids.shortfalls), "warnings": (*risks, *bids.warnings)})
 
 
