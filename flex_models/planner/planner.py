@@ -77,7 +77,6 @@ class PlannedDay:
     flows_mw: Floats  # [period, outcome, store]
     levels_mwh: Floats  # [period, store], at the period's end
     worth_eur_per_mwh: Floats  # [period, store]: of one more MWh then
-    carrier_eur_per_mwh: Floats  # [period, carrier]: what one more MWh of demand would cost
     held_mw: Floats  # [period, up or down]
     max_import_mw: Floats  # the peak, or what the demand forces
     objective_eur: float  # with the look-ahead and all that only steers: for comparisons alone
@@ -306,7 +305,6 @@ class Planner:
             flows_mw=by_outcome.round(9) + 0.0,
             levels_mwh=solution("level_mwh")[day].clip(*inputs.stores.whole),
             worth_eur_per_mwh=-solution.marginal("gift_mwh")[day],
-            carrier_eur_per_mwh=solution.marginal("demand_mw")[day] / horizon.hours[day, None],
             held_mw=held_mw,
             max_import_mw=limits_mw + solution("more_import_mw"),
             objective_eur=solution.objective,
